@@ -1,19 +1,50 @@
-"""Graded remarks that travel with a result."""
+"""Graded remarks that travel with a result, and the catalogue that words them.
+
+The catalogue is the TOML files in `catalogue/`, with a table for each code. Code that raises a
+finding gives only the facts.
+"""
 
 import inspect
+import tomllib
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
 from types import FrameType
-from typing import Literal
+from typing import Literal, NamedTuple, Self
 
 from oprisk.core.errors import OpriskWarning
 
 Grade = Literal["note", "caution", "serious"]
 
 _carried: ContextVar[bool] = ContextVar("findings_are_carried", default=False)
+
+
+class Entry(NamedTuple):
+    """A finding in the catalogue: its usual `grade`, and `when` it is given, for the manual.
+
+    The message is what it `says`, with the facts in place of its `{fields}`, and then the `advice`
+    on what to do.
+    """
+
+    grade: Grade
+    when: str
+    says: str
+    advice: str
+
+
+@cache
+def catalogue() -> dict[str, dict[str, Entry]]:
+    """Every finding, by its subject and its code."""
+    return {
+        path.stem: {
+            code: Entry(**entry) for code, entry in tomllib.loads(path.read_text("utf-8")).items()
+        }
+        for path in sorted(Path(__file__).with_name("catalogue").glob("*.toml"))
+    }
 
 
 @dataclass(frozen=True)
@@ -27,6 +58,12 @@ class Finding:
     code: str
     grade: Grade
     message: str
+
+    @classmethod
+    def of(cls, code: str, grade: Grade | None = None, /, **facts: object) -> Self:
+        """The catalogue's finding `code` on these `facts`, at its usual grade or at `grade`."""
+        (entry,) = (subject[code] for subject in catalogue().values() if code in subject)
+        return cls(code, grade or entry.grade, f"{entry.says} {entry.advice}".format(**facts))
 
     def __str__(self) -> str:
         return self.message
