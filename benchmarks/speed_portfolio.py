@@ -9,7 +9,7 @@ from oprisk.distributions.continuous import GPD, Lognormal, Weibull
 from oprisk.distributions.copulas.elliptical import StudentTCopula
 from oprisk.distributions.frequency import Poisson
 from oprisk.loss.compound import Compound
-from oprisk.loss.portfolio.total import Portfolio
+from oprisk.loss.portfolio import Portfolio
 
 CELLS, YEARS, DF, LEVEL = 56, 1_000_000, 5, 0.999
 

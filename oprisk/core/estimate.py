@@ -1,8 +1,10 @@
-"""A number with the interval that says how far it can be trusted."""
+"""A number with the interval that says how far it can be trusted, and tables of such numbers."""
 
 import math
-from collections.abc import Iterable
-from typing import Any, Literal, Self
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING, Any, Literal, Self
+
+from scipy import special
 
 from oprisk.core.errors import AccuracyError
 from oprisk.core.findings import Finding
@@ -65,3 +67,28 @@ class Estimate(float):
             f"Estimate({self.value:.7g} in [{self.low:.7g}, {self.high:.7g}], "
             f"{self.error} error, {self.method}{codes})"
         )
+
+
+def clopper_pearson(hits: float, trials: float, confidence: float = 0.95) -> tuple[float, float]:
+    """The probabilities under which `hits` of `trials` lies in neither tail of the binomial law."""
+    misses = trials - hits
+    low = special.betaincinv(hits, misses + 1, (1 - confidence) / 2) if hits else 0.0
+    high = special.betaincinv(hits + 1, misses, (1 + confidence) / 2) if misses else 1.0
+    return float(low), float(high)
+
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+
+def table_of(rows: Mapping[Any, Mapping[str, Any]], index: str) -> "DataFrame":
+    """A row for each key of `rows`, with the keys in an index named `index`."""
+    import pandas as pd
+
+    labels = pd.Index(list(rows), name=index, tupleize_cols=False)
+    return pd.DataFrame(list(rows.values()), index=labels)
+
+
+def with_interval(name: str, estimate: Estimate) -> dict[str, float]:
+    """The three columns `name`, `name`_low and `name`_high."""
+    return {name: estimate.value, f"{name}_low": estimate.low, f"{name}_high": estimate.high}

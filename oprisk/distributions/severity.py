@@ -17,11 +17,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from oprisk.core.arguments import for_each_level
 from oprisk.core.arrays import FloatArray, Values, unwrap
 from oprisk.core.checks import (
     as_numbers,
     as_probabilities,
+    for_each_level,
     require,
     require_count,
     require_level,
@@ -32,7 +32,7 @@ from oprisk.core.errors import InputError
 from oprisk.core.estimate import Estimate
 from oprisk.core.findings import Finding, announce
 from oprisk.core.streams import Seed, generator
-from oprisk.distributions.quadrature import SurvivalIntegral
+from oprisk.distributions.numerics import SurvivalIntegral
 
 INFINITE_MEAN = Finding(
     "infinite-mean",

@@ -6,12 +6,11 @@ from functools import cached_property
 
 import numpy as np
 
-from oprisk.core.arguments import also_named
 from oprisk.core.arrays import FloatArray
-from oprisk.core.checks import require, require_positive
+from oprisk.core.checks import also_named, require, require_positive
 from oprisk.core.errors import InputError
 from oprisk.distributions.discrete import common_step
-from oprisk.distributions.quadrature import SurvivalIntegral
+from oprisk.distributions.numerics import SurvivalIntegral
 from oprisk.distributions.scipy_adapter import as_severity
 from oprisk.distributions.severity import Severity
 

@@ -7,12 +7,10 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
-from oprisk.core.arguments import also_named
 from oprisk.core.arrays import FloatArray
-from oprisk.core.checks import require_choice
-from oprisk.core.estimate import Estimate
+from oprisk.core.checks import also_named, require_choice
+from oprisk.core.estimate import Estimate, table_of
 from oprisk.core.findings import Finding
-from oprisk.core.tables import table_of
 
 if TYPE_CHECKING:
     from pandas import DataFrame

@@ -9,19 +9,24 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from oprisk.core.arguments import for_each_level
 from oprisk.core.arrays import FloatArray, Values, unwrap
-from oprisk.core.checks import as_numbers, as_probabilities, require, require_choice, require_level
+from oprisk.core.checks import (
+    as_numbers,
+    as_probabilities,
+    for_each_level,
+    require,
+    require_choice,
+    require_level,
+)
 from oprisk.core.errors import AccuracyError
 from oprisk.core.estimate import Estimate
 from oprisk.core.findings import Finding, announce
 from oprisk.core.streams import Seed
 from oprisk.distributions.severity import INFINITE_MEAN
-from oprisk.loss.grid.lattice import EPSILON, Part, by_fft
-from oprisk.loss.grid.panjer import by_panjer
-from oprisk.loss.grid.survival_curve import survival_at
+from oprisk.loss.grid.lattice import EPSILON, Part, by_fft, by_panjer
+from oprisk.loss.grid.refinement import survival_at
 from oprisk.loss.grid.tail_measures import Measures, Question, bound, refine, single_loss
-from oprisk.loss.simulation.years import Simulation, simulate_years
+from oprisk.loss.simulation import Simulation, simulate_years
 
 METHODS = ("auto", "fft", "panjer", "bounds", "single-loss")
 

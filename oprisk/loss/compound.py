@@ -8,8 +8,7 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from oprisk.core.arguments import for_each_level
-from oprisk.core.checks import as_weights, require_level, require_non_negative
+from oprisk.core.checks import as_weights, for_each_level, require_level, require_non_negative
 from oprisk.core.errors import InputError
 from oprisk.core.estimate import Estimate
 from oprisk.core.findings import Finding, announce
@@ -19,7 +18,7 @@ from oprisk.distributions.scipy_adapter import as_severity
 from oprisk.distributions.severity import Severity
 from oprisk.loss.annual import AnnualLoss
 from oprisk.loss.grid.lattice import Part
-from oprisk.loss.simulation.conditional import conditional_value_at_risk
+from oprisk.loss.simulation import conditional_value_at_risk
 
 
 @dataclass(frozen=True)

@@ -18,7 +18,7 @@ from oprisk.core.estimate import Estimate
 from oprisk.core.streams import Seed, generator
 from oprisk.distributions.copulas.base import Copula
 from oprisk.distributions.severity import Severity
-from oprisk.loss.insurance.layer import Layer
+from oprisk.loss.insurance import Layer
 from oprisk.loss.ruin.process import poisson_losses
 from oprisk.loss.ruin.reserve import Reserve, Schedule
 

@@ -14,8 +14,7 @@ from oprisk.core.streams import Seed, generator
 from oprisk.distributions.continuous import Lognormal
 from oprisk.distributions.frequency import Poisson
 from oprisk.inference.extremes.tail_fit import fit_tail
-from oprisk.inference.opinion.bayes import LognormalNormal, PoissonGamma
-from oprisk.inference.opinion.predictive import predictive_annual_loss
+from oprisk.inference.opinion.bayes import LognormalNormal, PoissonGamma, predictive_annual_loss
 from oprisk.inference.opinion.scenario import Scenario
 from oprisk.inference.severity.fit import fit_severity
 from oprisk.loss.annual import AnnualLoss

@@ -6,9 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import optimize, special
 
-from oprisk.core.arguments import for_each_level
 from oprisk.core.arrays import Values, unwrap
-from oprisk.core.checks import as_probabilities, require_level
+from oprisk.core.checks import as_probabilities, for_each_level, require_level
 from oprisk.core.errors import AccuracyError, InputError
 from oprisk.core.estimate import Estimate
 from oprisk.distributions.copulas.base import ComonotonicCopula, Copula

@@ -20,7 +20,7 @@ import numpy as np
 from oprisk.core.errors import OpriskError
 from oprisk.loss.annual import value_at_risk
 from oprisk.loss.compound import Compound
-from oprisk.loss.insurance.policy import BASEL_CAP
+from oprisk.loss.insurance import BASEL_CAP
 from oprisk.study.cells.best_fit import severity_for
 from oprisk.study.cells.changes import more_often
 from oprisk.study.cells.model import ROUGH, CellModel, naming

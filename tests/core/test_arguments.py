@@ -9,7 +9,7 @@ import pytest
 from scipy import stats
 
 import oprisk as op
-from oprisk.core.binomial import clopper_pearson
+from oprisk.core.estimate import clopper_pearson
 
 LOSSES = op.Lognormal(2, 1).sample(400)
 LOSS = op.Compound(op.Poisson(5), op.Lognormal(2, 1))

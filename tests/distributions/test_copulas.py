@@ -7,7 +7,7 @@ import pytest
 from scipy import integrate, special, stats
 
 import oprisk as op
-from oprisk.distributions.lookup import Lookup
+from oprisk.distributions.numerics import Lookup
 
 FAMILIES = {
     "gaussian": op.GaussianCopula,

@@ -14,7 +14,7 @@ from oprisk.inference.capital.cell import CellModels
 from oprisk.inference.capital.evidence import RecordedLosses, weigh_severity
 from oprisk.inference.capital.prior import over_tails
 from oprisk.inference.capital.tails import BIN, FAMILY_NAMES, WEIGHTS, tail_grid
-from oprisk.inference.frequency.yearly import count_spread
+from oprisk.inference.frequency import count_spread
 
 THRESHOLD = 10_000
 HEAVY = op.GPD(0.9, 20_000).truncated(THRESHOLD)

@@ -12,7 +12,7 @@ from scipy import special, stats
 
 import oprisk as op
 from oprisk.core.findings import carrying_findings
-from oprisk.loss.portfolio.marginals import marginal_of
+from oprisk.loss.portfolio import marginal_of
 from oprisk.papers.pair_total import PairTotal
 
 VUKOVIC = {"first": op.Lognormal(4.5, 2.3), "second": op.Lognormal(5, 2.5)}

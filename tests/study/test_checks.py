@@ -10,7 +10,7 @@ import pytest
 import oprisk as op
 from oprisk.core.errors import AccuracyError
 from oprisk.inference.diagnostics.hidden_threshold import threshold_above_strays
-from oprisk.inference.frequency.yearly import last_year_test
+from oprisk.inference.frequency import last_year_test
 from oprisk.study.cells.averaged import AveragedBank, AveragedCell
 from oprisk.study.cells.changes import stresses
 from oprisk.study.results.record import FAILED, about

@@ -9,7 +9,7 @@ import xlsxwriter
 from scipy import stats
 
 import oprisk as op
-from oprisk.inference.opinion.doubt import conflict
+from oprisk.inference.opinion.scenario import conflict
 from oprisk.study.cells.scenario import scenario_of
 from oprisk.study.settings.scenarios import Workshop
 from oprisk.study.settings.sheets import read_workshop

@@ -19,8 +19,7 @@ from oprisk.core.arrays import FloatArray
 from oprisk.core.checks import require, require_non_negative
 from oprisk.core.errors import InputError
 from oprisk.core.findings import Finding
-from oprisk.distributions.copulas.base import Copula
-from oprisk.distributions.copulas.correlation import as_observations, kendall_matrix
+from oprisk.distributions.copulas.base import Copula, as_observations, kendall_matrix
 
 _POSITIVE = "from 0 to below 1 (negative dependence needs a Gaussian or t copula)"
 _MOST_CORNERS = 16

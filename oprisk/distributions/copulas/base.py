@@ -1,8 +1,7 @@
-"""The interface of a copula, and the two that have no parameter.
+"""The interface of a copula, the two that have no parameter, and correlation matrices."""
 
-Draws are made as log-odds, log(u / (1 - u)), which keep their digits in both tails.
-"""
-
+import itertools
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -13,10 +12,14 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from oprisk.core.arrays import FloatArray, Values, unwrap
-from oprisk.core.checks import as_probabilities, require_count
-from oprisk.core.errors import InputError
+from oprisk.core.checks import as_numbers, as_probabilities, require_count
+from oprisk.core.errors import AccuracyError, InputError
 from oprisk.core.findings import Finding
 from oprisk.core.streams import Seed, generator
+
+# The interface of a copula, and the two that have no parameter.
+#
+# Draws are made as log-odds, log(u / (1 - u)), which keep their digits in both tails.
 
 
 @dataclass(frozen=True)
@@ -144,3 +147,137 @@ class ComonotonicCopula(Copula):
 
     def upper_tail_dependence(self) -> float:
         return 1.0
+
+
+ROUNDING = 1e-9
+_FEW_OBSERVATIONS = 50
+
+
+def labels_of(table: Any, *, rows: bool = True) -> tuple[Any, ...]:
+    """The names on a DataFrame's columns or else, with `rows`, on its rows."""
+    if not hasattr(table, "columns"):
+        return ()
+    return _names(table.columns) or (_names(getattr(table, "index", ())) if rows else ())
+
+
+def _names(axis: Any) -> tuple[Any, ...]:
+    """pandas numbers an axis 0, 1, 2, ... when it has no names."""
+    return () if list(axis) == list(range(len(axis))) else tuple(axis)
+
+
+def as_coefficients(values: ArrayLike, name: str) -> FloatArray:
+    """One number from -1 to 1, or a symmetric matrix of them with ones on its diagonal."""
+    array = as_numbers(values, name)
+    if array.ndim and (array.ndim != 2 or array.shape[0] != array.shape[1] or not array.size):
+        raise InputError(
+            f"{name} must be one number or a square matrix, not of shape {array.shape}."
+        )
+    if (labels := labels_of(values)) and (rows := _names(getattr(values, "index", ()))):
+        if set(rows) != set(labels):
+            raise InputError(
+                f"{name} must have the same labels on its rows, {list(rows)}, as on its columns, "
+                f"{list(labels)}."
+            )
+        array = array[[rows.index(label) for label in labels]] if rows != labels else array
+    outside = np.abs(array) > 1 + ROUNDING
+    if outside.any():
+        raise InputError(f"{name} must be from -1 to 1, not {array[outside][0]:g}.")
+    if array.ndim:
+        row, column = np.unravel_index(np.abs(array - array.T).argmax(), array.shape)
+        if abs(array[row, column] - array[column, row]) > ROUNDING:
+            raise InputError(
+                f"{name} must be symmetric, but [{row}][{column}] is {array[row, column]:g} and "
+                f"[{column}][{row}] is {array[column, row]:g}."
+            )
+        if array.diagonal().min() < 1 - ROUNDING:
+            raise InputError(
+                f"{name} must have ones on its diagonal, not {array.diagonal().min()}."
+            )
+        array = (array + array.T) / 2
+        np.fill_diagonal(array, 1.0)
+    return np.clip(array, -1.0, 1.0)
+
+
+def require_consistent(matrix: FloatArray, repair: bool) -> tuple[FloatArray, tuple[Finding, ...]]:
+    """`matrix` if it has no negative eigenvalue; or, with `repair`, the nearest that has none."""
+    smallest = float(np.linalg.eigvalsh(matrix)[0])
+    if smallest >= -ROUNDING:
+        return matrix, ()
+    fault = (
+        "The correlations contradict each other: the copula's own matrix, to which any rank "
+        f"correlations are converted, has the eigenvalue {smallest:.3g}"
+    )
+    if not repair:
+        raise InputError(
+            f"{fault}, and a correlation matrix has none below zero. Correct them, or pass "
+            "repair=True to use the nearest correlation matrix."
+        )
+    nearest = _nearest(matrix)
+    message = (
+        f"{fault}. The nearest correlation matrix is used, which moves no entry by more than "
+        f"{np.abs(nearest - matrix).max():.3g}."
+    )
+    return nearest, (Finding("repaired-correlation", "caution", message),)
+
+
+def _nearest(matrix: FloatArray) -> FloatArray:
+    """The least sum of squared changes, by Higham's alternating projections.
+
+    statsmodels' `corr_nearest` agrees, but runs to its iteration limit and warns.
+    """
+    nearest, correction = matrix, np.zeros_like(matrix)
+    for _ in range(10_000):
+        values, vectors = np.linalg.eigh(nearest - correction)
+        projected = (vectors * np.maximum(values, 0.0)) @ vectors.T
+        correction = projected - (nearest - correction)
+        scale = np.sqrt(projected.diagonal())
+        if np.abs(scale - 1).max() < 1e-10:
+            return as_coefficients(projected / np.outer(scale, scale), "correlation")
+        nearest = projected.copy()
+        np.fill_diagonal(nearest, 1.0)
+    raise AccuracyError(
+        "The repair of the correlation matrix did not converge. Correct it by hand."
+    )
+
+
+def as_observations(data: ArrayLike) -> FloatArray:
+    """A row for each period and a column for each variable."""
+    array = as_numbers(data, "data")
+    if array.ndim != 2 or array.shape[0] < 3 or array.shape[1] < 2:
+        raise InputError(
+            "data must have a row for each of three or more periods and a column for each of two "
+            f"or more variables, not the shape {array.shape}."
+        )
+    constant = np.flatnonzero(array.min(axis=0) == array.max(axis=0))
+    if constant.size:
+        raise InputError(
+            f"Column {constant[0]} of data never changes, so it has no ranks. Drop it."
+        )
+    return array
+
+
+def kendall_matrix(observations: FloatArray) -> tuple[FloatArray, tuple[Finding, ...]]:
+    """Kendall's τ (τ-b where there are ties) of each pair of columns, and remarks on it."""
+    from scipy import stats
+
+    size, dimension = observations.shape
+    tau = np.eye(dimension)
+    for i, j in itertools.combinations(range(dimension), 2):
+        pair = observations[:, i], observations[:, j]
+        tau[i, j] = tau[j, i] = stats.kendalltau(*pair, method="asymptotic").statistic
+    findings = []
+    if size < _FEW_OBSERVATIONS:
+        noise = 1.96 * math.sqrt((4 * size + 10) / (9 * size * (size - 1)))
+        message = (
+            f"With {size} observations, Kendall's τ of an independent pair is anywhere within "
+            f"±{noise:.2f}. Try stronger dependence than was fitted."
+        )
+        findings.append(Finding("few-observations", "caution", message))
+    tied = 1 - min(np.unique(column).size for column in observations.T) / size
+    if tied > 0.1:
+        message = (
+            f"In one column {tied:.0%} of the values repeat another, as periods without a loss "
+            "do. Ties bias a copula that is fitted to ranks. Use longer periods."
+        )
+        findings.append(Finding("tied-observations", "caution", message))
+    return tau, tuple(findings)

@@ -16,15 +16,14 @@ from oprisk.core.streams import Seed, map_chunks
 from oprisk.distributions.frequency import Frequency
 from oprisk.distributions.scipy_adapter import as_severity
 from oprisk.distributions.severity import Severity
-from oprisk.inference.diagnostics.significance import FitTest
-from oprisk.inference.diagnostics.statistics import STATISTICS
+from oprisk.inference.diagnostics.statistics import STATISTICS, FitTest
 from oprisk.inference.fit import Fit
-from oprisk.inference.frequency.count_tests import (
+from oprisk.inference.frequency import (
     GIVEN_COUNT_STATISTICS,
+    FrequencyFit,
     count_chi_squared_test,
     given_count_tests,
 )
-from oprisk.inference.frequency.fit import FrequencyFit
 from oprisk.inference.severity.families.base import Solutions
 from oprisk.inference.severity.fit import SeverityFit
 from oprisk.inference.severity.observations import Observations

@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import optimize
 
-from oprisk.core.arguments import also_named
 from oprisk.core.arrays import FloatArray
 from oprisk.core.checks import (
+    also_named,
     as_losses,
     require,
     require_confidence,
@@ -20,9 +20,14 @@ from oprisk.core.checks import (
 from oprisk.core.errors import FitError, InputError
 from oprisk.core.estimate import Estimate
 from oprisk.core.findings import Finding, announce
-from oprisk.distributions.gev import GEV
-from oprisk.inference.extremes.tail_fit import count_findings, shape_findings
-from oprisk.inference.extremes.tail_region import Figure, TailLikelihood, stretch
+from oprisk.distributions.continuous import GEV
+from oprisk.inference.extremes.tail_fit import (
+    Figure,
+    TailLikelihood,
+    count_findings,
+    shape_findings,
+    stretch,
+)
 from oprisk.inference.fit import Fit
 from oprisk.inference.severity.families.excess import LOWEST_XI
 from oprisk.inference.severity.observations import checked_losses

@@ -12,16 +12,18 @@ worst case lies beyond the losses that it averages.
 
 import itertools
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from typing import NamedTuple, Self
 
 import numpy as np
 from scipy import optimize, special
 
+from oprisk.core.arrays import FloatArray
 from oprisk.core.checks import require, require_choice, require_level, require_positive
 from oprisk.core.errors import InputError
 from oprisk.core.findings import Finding, announce
+from oprisk.core.streams import Seed, generator
 from oprisk.distributions.continuous import Loglogistic, Lognormal, Weibull
 from oprisk.distributions.frequency import Frequency, Poisson
 from oprisk.distributions.severity import Severity
@@ -347,3 +349,24 @@ def _described(severity: Severity, rare: float) -> str:
 
 def _amount(value: float) -> str:
     return f"{value:,.0f}" if 100 <= value < 1e15 else f"{value:.3g}"
+
+
+_Z = float(special.ndtri(0.975))
+
+
+def doubted_totals(figures: Sequence[tuple[float, float]], size: int, seed: Seed) -> FloatArray:
+    """Evenly spread draws, in random order, of the sum of figures that each come with a doubt.
+
+    One workshop's answers err together, so each draw has one error for all of them.
+    """
+    scores = generator(seed).permutation(special.ndtri((np.arange(size) + 0.5) / size)) / _Z
+    return sum((value * doubt**scores for value, doubt in figures), np.zeros(size))
+
+
+def conflict(amount: float, doubt: float, amounts: FloatArray, weights: FloatArray) -> float:
+    """The two-sided p-value of an expert's `amount`, if the truth is one of `amounts`.
+
+    It is the chance of an answer so far out, given the models' `weights` and the expert's `doubt`.
+    """
+    below = float(weights @ special.ndtr(np.log(amount / amounts) * _Z / math.log(doubt)))
+    return max(2 * min(below, 1 - below), 0.0)

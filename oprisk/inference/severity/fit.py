@@ -1,33 +1,37 @@
-"""Fit a severity to losses that were recorded from a threshold."""
+"""Fit a severity to losses that were recorded from a threshold, or several and rank them."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from concurrent.futures import Executor
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from oprisk.core.arguments import also_named
 from oprisk.core.checks import (
+    also_named,
     require,
     require_choice,
     require_confidence,
 )
-from oprisk.core.errors import InputError
-from oprisk.core.estimate import Estimate
-from oprisk.core.findings import Finding, announce
+from oprisk.core.errors import FitError, InputError
+from oprisk.core.estimate import Estimate, table_of
+from oprisk.core.findings import Finding, announce, carrying_findings
 from oprisk.core.streams import Seed
 from oprisk.distributions.frequency import Frequency
 from oprisk.distributions.severity import INFINITE_MEAN, Severity
+from oprisk.inference.diagnostics.statistics import STATISTICS
 from oprisk.inference.fit import Fit
 from oprisk.inference.severity.families.base import SeverityFamily
-from oprisk.inference.severity.families.moments import MomentFamily
-from oprisk.inference.severity.families.registry import family_named
-from oprisk.inference.severity.intervals import bootstrap_intervals, likelihood_intervals
+from oprisk.inference.severity.families.registry import (
+    CLASSICAL_FAMILIES,
+    MomentFamily,
+    family_named,
+)
+from oprisk.inference.severity.intervals import Resampler, bootstrap_intervals, likelihood_intervals
 from oprisk.inference.severity.observations import Observations, require_variation
-from oprisk.inference.severity.resampling import Resampler
 from oprisk.loss.compound import Compound
 
 
@@ -281,3 +285,63 @@ def _share(log_probability: float) -> str:
     if log_probability > math.log(1e-4):
         return f"{100 * math.exp(log_probability):.2g}%"
     return f"about one in 10^{-log_probability / math.log(10):.0f}"
+
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+
+@dataclass(frozen=True)
+class FamilyComparison:
+    """`fits` by family, lowest AIC first, and the reason for each family in `failures`."""
+
+    fits: dict[str, SeverityFit]
+    failures: dict[str, str]
+
+    @property
+    def best(self) -> SeverityFit:
+        """The fit with the lowest AIC. That it beats the others does not show that it fits."""
+        return next(iter(self.fits.values()))
+
+    def table(self) -> "DataFrame":
+        """A row for each fit. For the p-values of its statistics, see `goodness_of_fit`.
+
+        Each parameter has a column of numbers, and "parameters" and "findings" sum up in words.
+        """
+        rows = {}
+        for name, fit in self.fits.items():
+            hazards = fit.observations.hazards(fit.distribution)[None]
+            rows[name] = {
+                "parameters": ", ".join(f"{key} {at:.4g}" for key, at in fit.parameters.items()),
+                "loglik": fit.loglik,
+                "aic": fit.aic,
+                "bic": fit.bic,
+                "ks": STATISTICS["ks"](hazards)[0],
+                "ad": STATISTICS["ad"](hazards)[0],
+                "findings": ", ".join(finding.code for finding in fit.findings),
+                **fit.parameters,
+            }
+        return table_of(rows, "family")
+
+
+def compare_severities(
+    amounts: ArrayLike,
+    families: Iterable[str] = CLASSICAL_FAMILIES,
+    threshold: ArrayLike = 0,
+    *,
+    censored: ArrayLike | None = None,
+) -> FamilyComparison:
+    """Fit each of `families` as `fit_severity` does. Their findings are listed, not issued."""
+    names = [families] if isinstance(families, str) else list(families)
+    if not names:
+        raise InputError("families is empty; name at least one, such as 'lognormal'.")
+    fits, failures = {}, {}
+    for name in names:
+        try:
+            with carrying_findings():
+                fits[name] = fit_severity(amounts, name, threshold, censored=censored)
+        except FitError as error:
+            failures[name] = str(error)
+    if not fits:
+        raise FitError(" ".join(failures.values()))
+    return FamilyComparison(dict(sorted(fits.items(), key=lambda item: item[1].aic)), failures)

@@ -1,4 +1,4 @@
-"""Losses as they were recorded: each from its own threshold, and some only as lower bounds."""
+"""Samples of losses: as they were recorded, their moments, and other firms' brought to size."""
 
 import math
 from dataclasses import dataclass, replace
@@ -9,7 +9,14 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from oprisk.core.arrays import FloatArray
-from oprisk.core.checks import as_losses, as_numbers, require_non_negative, require_same_order
+from oprisk.core.checks import (
+    as_losses,
+    as_numbers,
+    require,
+    require_non_negative,
+    require_positive,
+    require_same_order,
+)
 from oprisk.core.errors import InputError
 from oprisk.distributions.severity import Severity
 
@@ -189,3 +196,48 @@ def require_variation(losses: FloatArray) -> None:
             f"amounts is constant: every loss is {losses[0]:g}. A fit needs losses that vary; "
             "for a fixed amount use Discrete."
         )
+
+
+@dataclass(frozen=True)
+class SampleMoments:
+    """`deviation` divides by n - 1, and `skewness` and `kurtosis` by n. A normal kurtosis is 3."""
+
+    size: int
+    mean: float
+    deviation: float
+    skewness: float
+    kurtosis: float
+
+
+def sample_moments(amounts: ArrayLike) -> SampleMoments:
+    """The moments of `amounts`, defined as in Table 16 of Karam and Planchet (2012)."""
+    losses = checked_losses(amounts, 0)
+    size, mean = len(losses), float(losses.mean())
+    second, third, fourth = (float(((losses / mean - 1) ** power).mean()) for power in (2, 3, 4))
+    deviation = mean * math.sqrt(second * size / (size - 1))
+    return SampleMoments(size, mean, deviation, third / second**1.5, fourth / second**2)
+
+
+def scale_external_losses(
+    amounts: ArrayLike, *, own_size: float, source_size: ArrayLike, exponent: float = 0.23
+) -> FloatArray:
+    """Each amount times (own_size / source_size)^exponent.
+
+    Size is revenue in the rule of Shih, Samad-Khan and Medapa, as cited by Stokkers (2013, section
+    4.1). `source_size` is one number, or one for each amount. A collection threshold scales by
+    the same factor as the losses above it.
+    """
+    require_same_order(amounts=amounts, source_size=source_size)
+    losses = as_losses(amounts)
+    require_positive(own_size=own_size)
+    require(lambda value: 0 <= value <= 1, "from 0 (no scaling) to 1 (pro rata)", exponent=exponent)
+    sizes = as_numbers(source_size, "source_size")
+    if sizes.ndim and sizes.shape != losses.shape:
+        raise InputError(
+            f"source_size must be one number, or one for each of the {losses.size} amounts, not "
+            f"of shape {sizes.shape}."
+        )
+    bad = (sizes <= 0) | np.isinf(sizes)
+    if bad.any():
+        raise InputError(f"source_size must be positive and finite, not {sizes[bad][0]:g}.")
+    return losses * (own_size / sizes) ** exponent

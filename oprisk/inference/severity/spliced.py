@@ -8,12 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import optimize, special
 
-from oprisk.core.arguments import also_named
 from oprisk.core.arrays import FloatArray
-from oprisk.core.binomial import clopper_pearson
-from oprisk.core.checks import require_choice, require_confidence, require_positive
+from oprisk.core.checks import also_named, require_choice, require_confidence, require_positive
 from oprisk.core.errors import FitError, InputError
-from oprisk.core.estimate import Estimate
+from oprisk.core.estimate import Estimate, clopper_pearson
 from oprisk.core.findings import Finding, announce, carrying_findings
 from oprisk.distributions.continuous import Loglogistic, Lognormal, Pareto, Weibull
 from oprisk.distributions.severity import Severity

@@ -1,9 +1,4 @@
-"""The annual loss on an evenly spaced grid, by the fast Fourier transform.
-
-Everything is held as survival probabilities, which keep their digits in the tail. With
-s_k = P(X > kh), a loss has the generating function 1 + (z - 1) Σ s_k z^k, and the annual loss,
-with generating function G, has Σ P(S > kh) z^k = (1 - G(z)) / (1 - z).
-"""
+"""The annual loss on an evenly spaced grid, by the fast Fourier transform or Panjer's recursion."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -13,9 +8,16 @@ import numpy as np
 from scipy import fft, special
 
 from oprisk.core.arrays import FloatArray, Values
+from oprisk.core.errors import AccuracyError
 from oprisk.distributions.discrete import common_step
 from oprisk.distributions.frequency import Frequency
 from oprisk.distributions.severity import Severity
+
+# The annual loss on an evenly spaced grid, by the fast Fourier transform.
+#
+# Everything is held as survival probabilities, which keep their digits in the tail. With
+# s_k = P(X > kh), a loss has the generating function 1 + (z - 1) Σ s_k z^k, and the annual loss,
+# with generating function G, has Σ P(S > kh) z^k = (1 - G(z)) / (1 - z).
 
 Rounding: TypeAlias = Literal["mean", "nearest", "down", "up"]
 EPSILON = float(np.finfo(float).eps)
@@ -130,3 +132,49 @@ def floor_of(parts: Sequence[Part], lattice: Lattice) -> float:
         log_laplace = part.frequency.log_pgf(np.maximum(offset, EPSILON - 1))
         floor = min(floor, float(np.max((-2 * tilt - 4 - log_laplace) / decay)))
     return max(floor * step, 0.0)
+
+
+_RESCALE = 1e100
+
+
+def by_panjer(parts: Sequence[Part], grid: Grid, rounding: Rounding = "mean") -> Lattice:
+    """The lattice of the annual loss. The recursion starts at zero wherever the grid does."""
+    size = grid.start + grid.size
+    losses = [discretise(part.severity, grid.step, size, rounding) for part in parts]
+    survival = np.ones(size)
+    for part, loss in zip(parts, losses, strict=True):
+        survival -= part.weight * np.cumsum(_masses(part.frequency, loss))
+    return Lattice(grid, survival[grid.start :], losses)
+
+
+def _masses(frequency: Frequency, loss: FloatArray) -> FloatArray:
+    """g_k = Σ_j (a + b j / k) f_j g_(k-j) / (1 - a f_0) (Karam and Planchet 2012, eq. 3.17).
+
+    g_0 underflows from about 700 expected losses. The recursion is linear, so it starts from 1
+    and carries the logarithm of its scale apart.
+    """
+    mean, contagion = frequency.mean(), frequency.contagion
+    divisor = 1 + contagion * mean * loss[0]
+    unstable = AccuracyError(
+        f"Panjer's recursion is unstable for {frequency}, as its terms alternate in sign. "
+        "Use method='fft'."
+    )
+    if divisor < 1e-9:
+        raise unstable
+    a, b = contagion * mean / divisor, (1 - contagion) * mean / divisor
+    size = loss.size
+    single = -np.diff(loss)
+    weights = np.stack([a * single, b * single * np.arange(1, size)])
+    # Filled from the right, so that each step is a product of two contiguous runs.
+    masses = np.zeros(size)
+    masses[-1], log_scale = 1.0, float(frequency.log_pgf(-loss[0]))
+    for k in range(1, size):
+        known = masses[size - k :]
+        mass = weights[1, :k] @ known / k + (weights[0, :k] @ known if a else 0.0)
+        masses[size - k - 1] = mass
+        if abs(mass) > _RESCALE:
+            masses[size - k - 1 :] /= _RESCALE
+            log_scale += math.log(_RESCALE)
+    if log_scale > 0 or (masses := masses[::-1] * math.exp(log_scale)).min() < -1e-10:
+        raise unstable
+    return masses

@@ -17,8 +17,7 @@ from oprisk.loss.grid.lattice import (
     by_fft,
     cubic_through,
 )
-from oprisk.loss.grid.refinement import Search
-from oprisk.loss.grid.rounding import RoundingEffects, extrapolate
+from oprisk.loss.grid.refinement import RoundingEffects, Search, extrapolate
 
 Bracket = tuple[float, float, float]
 

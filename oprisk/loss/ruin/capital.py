@@ -15,19 +15,19 @@ from oprisk.core.errors import AccuracyError, InputError
 from oprisk.core.estimate import Estimate
 from oprisk.core.streams import Seed
 from oprisk.loss.grid.tail_measures import Bracket
-from oprisk.loss.ruin.barrier import MOST_WORK, TooLargeError
-from oprisk.loss.ruin.paths import PATHS, worst_deficits
-from oprisk.loss.ruin.process import RiskProcess, poisson_losses
+from oprisk.loss.ruin.process import MOST_WORK, RiskProcess, TooLargeError, poisson_losses
 from oprisk.loss.ruin.reserve import Reserve, Schedule
 from oprisk.loss.ruin.survival import (
     CELLS,
     EXACT,
+    PATHS,
     REFINED,
     independent_survival,
     limit_of,
     require_tolerance,
+    worst_deficits,
 )
-from oprisk.loss.simulation.years import Simulation
+from oprisk.loss.simulation import Simulation
 
 # From a capital to the survival probability and its rounding error.
 Curve = Callable[[float], tuple[float, float]]

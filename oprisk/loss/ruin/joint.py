@@ -13,13 +13,12 @@ from oprisk.core.estimate import Estimate
 from oprisk.core.streams import Seed, spawn
 from oprisk.distributions.discrete import common_step
 from oprisk.distributions.severity import Severity
-from oprisk.loss.insurance.layer import Layer
+from oprisk.loss.insurance import Layer
 from oprisk.loss.ruin.capital import require_target
-from oprisk.loss.ruin.paths import PATHS, share_surviving, worst_deficits
 from oprisk.loss.ruin.process import TOUCH, poisson_losses
 from oprisk.loss.ruin.reserve import Reserve, Schedule
-from oprisk.loss.ruin.survival import EXACT, probability
-from oprisk.loss.simulation.years import Simulation, rank_of
+from oprisk.loss.ruin.survival import EXACT, PATHS, probability, share_surviving, worst_deficits
+from oprisk.loss.simulation import Simulation, rank_of
 
 # The limits of the exact method: entries in its matrix, and entries times products with it.
 _MOST_ENTRIES = 5e6

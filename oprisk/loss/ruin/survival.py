@@ -4,21 +4,102 @@ import math
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
 from contextlib import suppress
-from functools import partial
-from typing import Any
+from dataclasses import dataclass, replace
+from functools import cache, partial
+from typing import Any, TypeAlias
 
 import numpy as np
 
-from oprisk.core.checks import require
-from oprisk.core.errors import AccuracyError
-from oprisk.core.estimate import Estimate
-from oprisk.core.findings import Finding
-from oprisk.core.streams import Seed
+from oprisk.core.arrays import FloatArray
+from oprisk.core.checks import require, require_count, require_positive
+from oprisk.core.errors import AccuracyError, InputError
+from oprisk.core.estimate import Estimate, clopper_pearson
+from oprisk.core.findings import Finding, announce
+from oprisk.core.streams import Seed, map_chunks
+from oprisk.distributions.copulas.base import Copula
+from oprisk.distributions.severity import Severity
 from oprisk.loss.grid.tail_measures import Bracket
-from oprisk.loss.ruin.barrier import MOST_WORK, TooLargeError
-from oprisk.loss.ruin.paths import PATHS, share_surviving, worst_deficits
-from oprisk.loss.ruin.process import RiskProcess, poisson_losses
-from oprisk.loss.ruin.reserve import Reserve, Schedule
+from oprisk.loss.ruin.process import MOST_WORK, RiskProcess, TooLargeError, poisson_losses
+from oprisk.loss.ruin.reserve import Reserve, ReservePlan, Schedule
+
+PATHS = 200_000
+_MOST_PATHS = 100_000_000
+_CHUNK = 2**15
+
+# A reserve, and the part of each loss that it pays (None for all of it).
+Party: TypeAlias = tuple[Reserve, Callable[[FloatArray], FloatArray] | None]
+
+
+def worst_deficits(
+    rate: float,
+    severity: Severity,
+    parties: Sequence[Party],
+    copula: Any,
+    paths: int,
+    seed: Seed,
+    executor: Executor | None,
+) -> FloatArray:
+    """For each party (rows) and path, the extra capital that would just have avoided ruin."""
+    require_count(paths=paths)
+    if paths > _MOST_PATHS:
+        raise InputError(f"paths must be at most {_MOST_PATHS:,}, not {paths:,}.")
+    if copula is not None and not isinstance(copula, Copula):
+        raise InputError(f"copula must be one such as RotatedClaytonCopula(1), not {copula!r}.")
+    if copula is not None and copula.dimension is not None:
+        raise InputError(
+            "copula must join any number of losses, so give it one correlation for all pairs "
+            "in place of a matrix."
+        )
+    count = rate * parties[0][0].horizon
+    work = partial(_simulate, count, severity, parties, copula)
+    chunks = map_chunks(work, int(paths), math.ceil(_CHUNK / (count + 8)), seed, executor)
+    return np.concatenate(list(chunks), axis=1)
+
+
+def _simulate(
+    count: float,
+    severity: Severity,
+    parties: Sequence[Party],
+    copula: Copula | None,
+    paths: int,
+    random: np.random.Generator,
+) -> FloatArray:
+    counts = random.poisson(count, paths)
+    width = max(int(counts.max()), 2)
+    happens = np.arange(width) < counts[:, None]
+    # Given n losses, their arrival times as shares of the horizon are the first n partial sums of n
+    # + 1 exponential variables, each divided by the whole sum.
+    sums = random.standard_exponential((paths, width + 1)).cumsum(axis=1)
+    fractions = (sums[:, :-1] / sums[np.arange(paths), counts][:, None])[happens]
+    if copula is None:
+        losses = severity.draw(fractions.size, random)
+    else:
+        losses = severity.ppf(copula.sample(paths, random, dimension=width)[happens])
+    deficits = np.empty((len(parties), paths))
+    for row, (reserve, share) in enumerate(parties):
+        table = np.zeros(happens.shape)
+        table[happens] = losses if share is None else share(losses)
+        held = reserve(fractions * reserve.horizon)
+        short = table.cumsum(axis=1)[happens] - held
+        # Losses that equal the reserve, up to rounding, do not cause ruin.
+        table[happens] = np.where(short > 1e-13 * held, short, 0.0)
+        deficits[row] = table.max(axis=1)
+    return deficits
+
+
+def share_surviving(deficits: FloatArray, findings: tuple[Finding, ...]) -> Estimate:
+    """The share of paths on which no party is ruined, with Clopper and Pearson's interval."""
+    ruined = int(deficits.any(axis=0).sum())
+    survived = deficits.shape[1] - ruined
+    low, high = clopper_pearson(survived, survived + ruined)
+    if min(ruined, survived) < 10:
+        message = (
+            f"{ruined:,} simulated paths were ruined and {survived:,} survived, too few of one "
+            "kind to measure its chance. Rely on the interval, or simulate more paths."
+        )
+        findings += announce(Finding("few-paths", "caution", message))
+    return Estimate(survived / (survived + ruined), low, high, "simulation", "simulation", findings)
+
 
 CELLS = [2**power for power in range(6, 22)]
 EXACT, REFINED, BOUNDED = "exact lattice", "refined lattices", "rounding down and up"
@@ -163,3 +244,41 @@ def _bound(process: RiskProcess, rtol: float, most_work: float = MOST_WORK) -> B
         if excess <= 1:
             return (low + high) / 2, low, high
         cells *= 2 if excess < 2 else 4
+
+
+@dataclass(frozen=True)
+class BestTopUp:
+    """The best `time` found for a top-up, and the `survival` probability that it gives."""
+
+    time: float
+    survival: Estimate
+
+
+def best_top_up(
+    rate: Any, severity: Any, plan: ReservePlan, horizon: float, *, rtol: float = 1e-3
+) -> BestTopUp:
+    """The time for the top-up of `plan` that makes survival most likely, for independent losses.
+
+    As in Figure 2 of Kaishev, Dimitrova and Ignatov, the change of income moves with the top-up.
+    Waiting can pay only if the income falls at that point. Otherwise the best time is zero.
+
+    Survival has kinks, so 21 times are scanned and the scan is twice narrowed round the best,
+    to 1/500 of the horizon. Times whose survival differs by less than its error are as good.
+    """
+    rate, severity, findings = poisson_losses(rate, severity)
+    require_positive(horizon=horizon)
+    require_tolerance(rtol)
+    if not isinstance(plan, ReservePlan):
+        raise InputError(f"plan must be a ReservePlan, not {plan!r}.")
+
+    @cache
+    def survival(tick: int) -> Estimate:
+        reserve = Reserve(replace(plan, top_up_time=horizon * tick / 500), horizon)
+        return independent_survival(RiskProcess(rate, severity, reserve), rtol, findings)
+
+    best = 0
+    if plan.later_income is not None and plan.later_income < plan.income:
+        best = max(range(0, 501, 25), key=survival)
+        for stride in (5, 1):
+            best = max(np.clip(best + stride * np.arange(-4, 5), 0, 500).tolist(), key=survival)
+    return BestTopUp(horizon * best / 500, survival(best))

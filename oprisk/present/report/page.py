@@ -20,7 +20,7 @@ from oprisk.present.reading import printable
 from oprisk.present.report import plots, wording
 from oprisk.present.report.wording import Record
 from oprisk.records.log import line_list
-from oprisk.regulation.years import year_name
+from oprisk.regulation.inputs import year_name
 from oprisk.study.cells.frequency import SIGNIFICANCE
 from oprisk.study.workers import Workers
 

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from oprisk.core.findings import Finding
-from oprisk.loss.insurance.policy import BASEL_CAP, capital_after_insurance
+from oprisk.loss.insurance import BASEL_CAP, capital_after_insurance
 from oprisk.study.results.bank import BankAverage, Capital, Diversified, Insured, MethodTotal
 from oprisk.study.results.cells import CellResult
 from oprisk.study.results.record import FAILED, Range

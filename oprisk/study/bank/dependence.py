@@ -6,7 +6,7 @@ from concurrent.futures import Executor
 from oprisk.core.errors import AccuracyError
 from oprisk.core.findings import Finding
 from oprisk.loss.compound import Compound
-from oprisk.loss.portfolio.total import Portfolio, PortfolioSimulation
+from oprisk.loss.portfolio import Portfolio, PortfolioSimulation
 from oprisk.study.cells.model import seed_for
 from oprisk.study.results.bank import Alternative, Diversified
 from oprisk.study.results.record import Range

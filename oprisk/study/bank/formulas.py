@@ -11,13 +11,13 @@ from oprisk.core.errors import InputError
 from oprisk.core.findings import Finding
 from oprisk.records.result import LossRecords
 from oprisk.regulation.basel3 import (
+    WINDOW,
     Basel3Losses,
     Basel3Rules,
     basel3_capital,
     basel3_losses,
     business_indicator,
 )
-from oprisk.regulation.basel3.rules import WINDOW
 from oprisk.regulation.solvency2 import InsurerVolumes, solvency_operational_charge
 from oprisk.study.bank.disclosure import disclosure
 from oprisk.study.results.formulas import (

@@ -7,7 +7,7 @@ from contextlib import suppress
 from oprisk.core.errors import AccuracyError
 from oprisk.loss.annual import value_at_risk
 from oprisk.loss.compound import Compound
-from oprisk.loss.portfolio.total import PortfolioSimulation
+from oprisk.loss.portfolio import PortfolioSimulation
 from oprisk.study.results.bank import ReturnPeriod
 
 _LEVELS = (0.9, 0.95, 0.98, 0.99, 0.995, 0.999)

@@ -15,7 +15,7 @@ from oprisk.inference.capital.cell import CellModels
 from oprisk.inference.capital.estimate import Average
 from oprisk.inference.capital.evidence import RecordedLosses, weigh_severity
 from oprisk.inference.capital.tails import TAIL_FAMILIES
-from oprisk.inference.opinion.doubt import conflict
+from oprisk.inference.opinion.scenario import conflict
 from oprisk.study.cells.frequency import FrequencyChoice, cell_frequency
 from oprisk.study.cells.model import naming, seed_for
 from oprisk.study.cells.scenario import opinions_on

@@ -11,7 +11,7 @@ import numpy as np
 from oprisk.core.arrays import FloatArray
 from oprisk.core.findings import Finding
 from oprisk.inference.capital.bank import ENDS
-from oprisk.inference.opinion.doubt import doubted_totals
+from oprisk.inference.opinion.scenario import doubted_totals
 from oprisk.inference.severity.best_fit_interval import parameter_interval
 from oprisk.loss.annual import value_at_risk
 from oprisk.study.cells.averaged import AveragedBank, AveragedCell, can_average

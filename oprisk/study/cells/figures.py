@@ -11,7 +11,7 @@ from oprisk.core.estimate import Estimate
 from oprisk.core.findings import Finding
 from oprisk.loss.annual import value_at_risk
 from oprisk.loss.compound import Compound
-from oprisk.loss.insurance.policy import Policy
+from oprisk.loss.insurance import Policy
 from oprisk.study.cells.model import CellModel, naming, seed_for
 from oprisk.study.results.cells import CellFrequency, CellResult
 from oprisk.study.results.record import Range, about

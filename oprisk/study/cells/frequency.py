@@ -12,9 +12,7 @@ from oprisk.core.errors import InputError
 from oprisk.core.findings import Finding
 from oprisk.core.streams import Seed, generator
 from oprisk.distributions.frequency import Frequency, NegativeBinomial, Poisson
-from oprisk.inference.frequency.count_tests import dispersion_test
-from oprisk.inference.frequency.fit import fit_frequency
-from oprisk.inference.frequency.yearly import count_spread, trend_test
+from oprisk.inference.frequency import count_spread, dispersion_test, fit_frequency, trend_test
 from oprisk.inference.opinion.bayes import PoissonGamma
 from oprisk.study.cells.model import seed_for
 from oprisk.study.results.cells import Dispersion, Trend

@@ -7,7 +7,7 @@ import numpy as np
 from oprisk.core.arrays import FloatArray
 from oprisk.core.findings import Finding
 from oprisk.inference.diagnostics.back_test import exceedance_test, hidden_shares
-from oprisk.loss.portfolio.total import PortfolioSimulation
+from oprisk.loss.portfolio import PortfolioSimulation
 from oprisk.study.cells.model import CellModel
 from oprisk.study.results.bank import BackTest, Band, PastYear
 from oprisk.study.results.record import about

@@ -12,7 +12,7 @@ from oprisk.core.streams import Seed
 from oprisk.distributions.frequency import Frequency
 from oprisk.distributions.severity import Severity
 from oprisk.inference.diagnostics.goodness import goodness_of_fit_tests
-from oprisk.inference.diagnostics.significance import FitTest
+from oprisk.inference.diagnostics.statistics import FitTest
 from oprisk.loss.annual import value_at_risk
 from oprisk.loss.compound import Compound
 from oprisk.study.cells.evidence import TESTS

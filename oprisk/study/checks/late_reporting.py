@@ -9,7 +9,7 @@ import numpy as np
 from oprisk.core.arrays import FloatArray
 from oprisk.core.errors import OpriskError
 from oprisk.core.findings import Finding
-from oprisk.inference.frequency.yearly import last_year_test
+from oprisk.inference.frequency import last_year_test
 from oprisk.records.result import LossRecords
 from oprisk.study.cells.averaged import AveragedBank, AveragedCell, can_average
 from oprisk.study.cells.best_fit import fit_cell

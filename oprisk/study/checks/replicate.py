@@ -15,8 +15,8 @@ from oprisk.core.estimate import Estimate
 from oprisk.core.verdicts import Printed, judge
 from oprisk.loss.annual import value_at_risk
 from oprisk.loss.compound import Compound
-from oprisk.loss.portfolio.total import Portfolio, PortfolioSimulation
-from oprisk.loss.simulation.sampling_range import quantile_sampling_range, shortfall_sampling_range
+from oprisk.loss.portfolio import Portfolio, PortfolioSimulation
+from oprisk.loss.simulation import quantile_sampling_range, shortfall_sampling_range
 from oprisk.study.bank.dependence import simulated
 from oprisk.study.cells.given import annual_loss
 from oprisk.study.cells.model import ROUGH, naming

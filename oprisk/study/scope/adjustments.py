@@ -5,7 +5,7 @@ from datetime import timedelta
 import pandas as pd
 
 from oprisk.core.findings import Finding
-from oprisk.regulation.basel3.losses import name_events
+from oprisk.regulation.basel3 import name_events
 from oprisk.study.results.data import LeftOut
 from oprisk.study.scope.period import Period
 

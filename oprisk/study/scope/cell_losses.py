@@ -13,8 +13,7 @@ from oprisk.core.errors import InputError
 from oprisk.core.findings import Finding
 from oprisk.inference.diagnostics.hidden_threshold import hidden_threshold
 from oprisk.inference.severity.best_fit import require_stated_tail
-from oprisk.inference.severity.external import scale_external_losses
-from oprisk.inference.severity.observations import Observations
+from oprisk.inference.severity.observations import Observations, scale_external_losses
 from oprisk.study.scope.events import Note, Scope, without
 from oprisk.study.scope.pooling import automatic_cells, require_few_cells
 from oprisk.study.settings.cells import CellSettings, External

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from oprisk.core.arrays import FloatArray
 from oprisk.core.errors import InputError
 from oprisk.records.result import LossRecords
-from oprisk.regulation.years import financial_years, year_name
+from oprisk.regulation.inputs import financial_years, year_name
 from oprisk.study.settings.scope import Observation
 
 # A stretch at either end of the first or last year is taken as unobserved if this many events

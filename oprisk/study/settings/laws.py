@@ -8,7 +8,7 @@ from typing import Any
 
 from oprisk.core.errors import InputError
 from oprisk.distributions import discrete, frequency
-from oprisk.distributions.gev import GEV
+from oprisk.distributions.continuous import GEV
 from oprisk.distributions.spliced import Spliced
 from oprisk.inference.severity.families.registry import severity_families
 from oprisk.records.text import words

@@ -13,8 +13,13 @@ from oprisk.core.errors import FitError
 from oprisk.core.findings import Finding
 from oprisk.distributions.continuous import GPD, Exponential, Pareto
 from oprisk.distributions.severity import Severity
-from oprisk.inference.severity.families.base import SeverityFamily, Solutions, row_means
-from oprisk.inference.severity.families.newton import climb, take_rows
+from oprisk.inference.severity.families.base import (
+    SeverityFamily,
+    Solutions,
+    climb,
+    row_means,
+    take_rows,
+)
 from oprisk.inference.severity.observations import Observations
 
 # Below ξ = -1 the likelihood of a GPD is unbounded. A fit is held just inside.

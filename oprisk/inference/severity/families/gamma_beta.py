@@ -19,8 +19,13 @@ from oprisk.core.checks import require_positive
 from oprisk.core.errors import InputError
 from oprisk.distributions.continuous import Gamma, ScaledBeta, far_gamma_hazard
 from oprisk.distributions.severity import Severity
-from oprisk.inference.severity.families.base import SeverityFamily, Solutions
-from oprisk.inference.severity.families.newton import ascend, by_differences, climb
+from oprisk.inference.severity.families.base import (
+    SeverityFamily,
+    Solutions,
+    ascend,
+    by_differences,
+    climb,
+)
 from oprisk.inference.severity.families.numerical import SearchAxis, most_likely
 from oprisk.inference.severity.observations import Observations
 

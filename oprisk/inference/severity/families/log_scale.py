@@ -18,9 +18,15 @@ from scipy import special
 from oprisk.core.arrays import FloatArray, IntArray
 from oprisk.distributions.continuous import Loglogistic, Lognormal, Pareto, Weibull
 from oprisk.distributions.severity import Severity
-from oprisk.inference.severity.families.base import SeverityFamily, Solutions, row_means
+from oprisk.inference.severity.families.base import (
+    SeverityFamily,
+    Solutions,
+    ascend,
+    climb,
+    row_means,
+    take_rows,
+)
 from oprisk.inference.severity.families.excess import best_pareto
-from oprisk.inference.severity.families.newton import ascend, climb, take_rows
 from oprisk.inference.severity.families.numerical import SearchAxis, most_likely
 from oprisk.inference.severity.observations import Observations
 

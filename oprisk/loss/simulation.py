@@ -4,18 +4,19 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, field
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
+from typing import Any
 
 import numpy as np
-from scipy import special
+from scipy import optimize, special
 
-from oprisk.core.arguments import for_each_level
 from oprisk.core.arrays import FloatArray, IntArray
-from oprisk.core.checks import require_count, require_level, require_unmasked
+from oprisk.core.checks import for_each_level, require_count, require_level, require_unmasked
 from oprisk.core.errors import InputError
 from oprisk.core.estimate import Estimate
 from oprisk.core.findings import Finding, announce
-from oprisk.core.streams import Seed, map_chunks
+from oprisk.core.streams import Seed, generator, map_chunks
+from oprisk.distributions.frequency import Binomial, Frequency, NegativeBinomial, Poisson
 from oprisk.distributions.severity import INFINITE_MEAN, Severity
 from oprisk.loss.grid.lattice import Part
 
@@ -181,3 +182,125 @@ def _binomial_quantile(probability: float, size: int, level: float) -> float:
     if (1 - level) ** size >= probability:
         return 0
     return math.ceil(special.bdtrik(probability, size, level))
+
+
+# Simulated VaR by the Asmussen-Kroese estimator (see Ghamami and Ross 2012).
+#
+# By symmetry, P(S > x) is E[N] times the chance that one given loss is the year's largest and
+# carries the total past x. Only the year's other losses are simulated, with sum T and maximum M,
+# and that chance is P(X > max(M, x - T)). Every simulated year then says something about the tail.
+
+_FEW_YEARS_DECIDE = Finding(
+    "uneven-simulation",
+    "caution",
+    "A few simulated years decide this interval, so it may cover less than 95%. Simulate more "
+    "years, or use plain simulation if the tail is light.",
+)
+
+
+def conditional_value_at_risk(
+    frequency: Frequency,
+    severity: Severity,
+    level: float,
+    years: int,
+    seed: Seed,
+    executor: Executor | None,
+    findings: tuple[Finding, ...],
+) -> Estimate:
+    """The amount at which the estimated P(S > x) is 1 - level, with a 95% interval."""
+    require_count(100, years=years)
+    if severity.has_atoms:
+        raise InputError(
+            "Conditional simulation needs a severity with no atoms, so that one loss is the "
+            "largest. Use simulate(years, seed)."
+        )
+    others = [Part(1.0, _other_losses(frequency), severity)]
+    sums, maxima = simulate_years(others, years, seed, executor, _sums_and_maxima)
+
+    def terms(amount: float) -> FloatArray:
+        return frequency.mean() * severity.sf(np.maximum(maxima, amount - sums))
+
+    @cache  # The three searches below start from the same ends.
+    def beyond(amount: float) -> float:
+        return float(terms(amount).mean())
+
+    tail = 1 - level
+    guess = severity.isf(min(tail / frequency.mean(), 1.0)) + float(np.median(sums))
+
+    def amount_at(target: float) -> float:
+        if target <= 0:
+            return math.inf
+        top = 2 * guess
+        while beyond(top) > target:
+            top *= 2
+        if beyond(0.0) <= target:
+            return 0.0
+        return optimize.brentq(lambda x: beyond(x) - target, 0, top, xtol=1e-300, rtol=1e-7)
+
+    value = amount_at(tail)
+    squares = (terms(value) - tail) ** 2
+    error = Z_95 * math.sqrt(squares.sum()) / years
+    if value == 0 or squares.max() > 0.2 * squares.sum() > 0:
+        findings += (_FEW_YEARS_DECIDE,)
+    low, high = amount_at(tail + error) * (1 - 1e-6), amount_at(tail - error) * (1 + 1e-6)
+    return Estimate(value, low, high, "conditional simulation", "simulation", findings)
+
+
+def _other_losses(frequency: Frequency) -> Frequency:
+    """The number of other losses in the year of a given loss."""
+    if isinstance(frequency, NegativeBinomial):
+        return NegativeBinomial(frequency.r + 1, frequency.p)
+    if isinstance(frequency, Binomial):
+        return Binomial(frequency.n - 1, frequency.p) if frequency.n > 1 else Poisson(0)
+    return frequency
+
+
+def _sums_and_maxima(parts: Sequence[Part], years: int, random: np.random.Generator) -> FloatArray:
+    _, frequency, severity = parts[0]
+    sums, maxima = both = np.zeros((2, years))
+    for losses, cuts, which in loss_blocks(frequency.draw(years, random), severity, random):
+        sums[which] += np.add.reduceat(losses, cuts)
+        maxima[which] = np.maximum(maxima[which], np.maximum.reduceat(losses, cuts))
+    return both
+
+
+def quantile_sampling_range(
+    distribution: Any, level: float, size: int, coverage: float = 0.99
+) -> tuple[float, float]:
+    """The central range that holds the sample quantile of `size` draws with this `coverage`.
+
+    It needs no simulation: the k-th of n uniform draws is Beta(k, n + 1 - k), and
+    `distribution.ppf` maps it to an amount.
+    """
+    require_count(size=size)
+    require_level(coverage=coverage)
+    rank = rank_of(level, size)
+    ends = special.betaincinv(rank, size + 1 - rank, [(1 - coverage) / 2, (1 + coverage) / 2])
+    low, high = distribution.ppf(ends)
+    return float(low), float(high)
+
+
+def shortfall_sampling_range(
+    distribution: Any, level: float, size: int, coverage: float = 0.99, seed: Seed = 0
+) -> tuple[float, float]:
+    """The same range for the average of the draws above the sample quantile.
+
+    Only the largest draws of each of 20,000 samples are made: their survival probabilities are
+    partial sums of exponential variables over the full sum. A table of quantiles, interpolated
+    on log scales, maps them to amounts.
+    """
+    require_count(size=size)
+    require_level(coverage=coverage)
+    top = size - rank_of(level, size)
+    if not 1 <= top <= 2000:
+        raise InputError(f"level and size must leave 1 to 2,000 draws in the tail, not {top:,}.")
+    random = generator(seed)
+    sums = random.standard_exponential((20_000, top)).cumsum(axis=1)
+    tails = sums / (sums[:, -1:] + random.standard_gamma(size + 1 - top, (20_000, 1)))
+    # A draw beyond the table is capped. That happens in one sample in a thousand, which then
+    # lies outside the range in any case.
+    nodes = np.geomspace(min((1 - coverage) / 10, 1e-3) / size, tails.max(), 60)
+    amounts = np.log(np.maximum(distribution.ppf(1 - nodes), 1e-300))
+    averages = np.exp(np.interp(np.log(tails), np.log(nodes), amounts)).mean(axis=1)
+    low, high = np.quantile(averages, [(1 - coverage) / 2, (1 + coverage) / 2])
+    return float(low), float(high)

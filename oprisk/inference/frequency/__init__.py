@@ -1,1 +1,0 @@
-"""Fitting and testing the number of losses in a year."""

@@ -1,1 +1,0 @@
-"""Insurance of losses, and the capital that it saves."""

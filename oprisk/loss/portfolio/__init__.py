@@ -1,1 +1,0 @@
-"""Several cells joined by a copula, and the allocation of their total."""

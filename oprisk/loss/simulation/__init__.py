@@ -1,1 +1,0 @@
-"""The annual loss by simulation, with its simulation error."""

@@ -1,0 +1,475 @@
+"""The Basel III standardised approach and its EU variant.
+
+OPE25 is the chapter of the Basel Framework. Articles are those of Regulation (EU) 575/2013 as
+amended by Regulation 2024/1623.
+"""
+
+import math
+from collections.abc import Hashable, Iterable, Mapping
+from dataclasses import dataclass, field
+from itertools import pairwise
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from oprisk.core.arrays import FloatArray
+from oprisk.core.checks import (
+    require_choice,
+    require_count,
+    require_non_negative,
+    require_positive,
+    require_probability,
+    require_same_order,
+    require_unmasked,
+)
+from oprisk.core.errors import InputError
+from oprisk.core.estimate import Estimate
+from oprisk.core.findings import Finding, Grade, announce
+from oprisk.regulation.inputs import as_figures, financial_years, three_years, year_name
+
+# The loss component is LOSS_FACTOR times the average loss of WINDOW years (OPE25.8).
+WINDOW, LOSS_FACTOR = 10, 15
+
+# A sum of cents, or a change of unit, can miss a limit by a rounding error.
+ROUNDING = 1e-12
+
+
+@dataclass(frozen=True, kw_only=True)
+class Basel3Rules:
+    """One jurisdiction's parameters, in whole units of `currency`. The defaults are Basel's.
+
+    `coefficients` are marginal: one for each bucket that `bucket_limits` closes, and one above.
+    A fixed `multiplier` replaces the internal loss multiplier, and `multiplier_floor` bounds it
+    from below. `short_history_floor` does so only with fewer than ten years of losses.
+    `losses_in_first_bucket` extends the multiplier to the smallest banks. Losses count from
+    `loss_threshold`, and are disclosed a second time from `disclosure_threshold` (Article 319).
+    """
+
+    currency: str = "EUR"
+    bucket_limits: tuple[float, ...] = (1e9, 30e9)
+    coefficients: tuple[float, ...] = (0.12, 0.15, 0.18)
+    loss_threshold: float = 20_000.0
+    multiplier: float | None = None
+    multiplier_floor: float = 0.0
+    losses_in_first_bucket: bool = False
+    short_history_floor: float = 0.0
+    disclosure_threshold: float = 100_000.0
+
+    def __post_init__(self) -> None:
+        for name in ("bucket_limits", "coefficients"):
+            object.__setattr__(self, name, tuple(as_figures(getattr(self, name), name).tolist()))
+        if any(low >= high for low, high in pairwise((0.0, *self.bucket_limits))):
+            raise InputError(f"bucket_limits must be positive and rise, not {self.bucket_limits}.")
+        if len(self.coefficients) != len(self.bucket_limits) + 1:
+            raise InputError(
+                f"coefficients must hold {len(self.bucket_limits) + 1} numbers, one for each "
+                f"bucket, not {len(self.coefficients)}."
+            )
+        for coefficient in self.coefficients:
+            require_probability(coefficients=coefficient)
+            require_positive(coefficients=coefficient)
+        require_non_negative(
+            loss_threshold=self.loss_threshold,
+            disclosure_threshold=self.disclosure_threshold,
+            multiplier_floor=self.multiplier_floor,
+            short_history_floor=self.short_history_floor,
+        )
+        if self.multiplier is not None:
+            require_positive(multiplier=self.multiplier)
+
+
+_PRESETS = {"basel": Basel3Rules(), "eu": Basel3Rules(multiplier=1.0)}
+
+
+def as_rules(rules: str | Basel3Rules) -> Basel3Rules:
+    """The rules themselves, or those that "basel" or "eu" stands for."""
+    if isinstance(rules, Basel3Rules):
+        return rules
+    require_choice("rules", rules, _PRESETS)
+    return _PRESETS[rules]
+
+
+@dataclass(frozen=True)
+class IndicatorItem:
+    """An item of one `component` in each of three years, and the `average` that the formula uses.
+
+    For the net interest and the two books, that is the average of the absolute values.
+    """
+
+    component: str
+    item: str
+    years: tuple[float, ...]
+    average: float
+
+
+@dataclass(frozen=True)
+class BusinessIndicator:
+    """The business indicator's three components; `business_indicator` makes one.
+
+    `items` are the parts of the components that a bank discloses (Article 446(1)(c)).
+    """
+
+    interest: float
+    services: float
+    financial: float
+    items: tuple[IndicatorItem, ...] = field(default=(), repr=False, compare=False)
+
+    @property
+    def total(self) -> float:
+        """The business indicator, BI."""
+        return self.interest + self.services + self.financial
+
+
+def business_indicator(
+    *,
+    interest_income: ArrayLike,
+    interest_expense: ArrayLike,
+    interest_earning_assets: ArrayLike,
+    dividend_income: ArrayLike,
+    other_operating_income: ArrayLike,
+    other_operating_expense: ArrayLike,
+    fee_income: ArrayLike,
+    fee_expense: ArrayLike,
+    trading_book_profit: ArrayLike,
+    banking_book_profit: ArrayLike,
+) -> BusinessIndicator:
+    """The business indicator from three years of accounts (OPE25.5; Article 314).
+
+    Expenses are positive numbers; only the two profits may be negative. Absolute values are
+    taken year by year, before the average. Minima and maxima are taken after it.
+    """
+    require_same_order(interest_income=interest_income, interest_expense=interest_expense)
+    items = []
+
+    def average(component: str, *, signed: bool = False, **item: ArrayLike) -> float:
+        ((name, values),) = item.items()
+        years = three_years(values, name, signed=signed)
+        mean = float(abs(years).mean())
+        items.append(IndicatorItem(component, name, tuple(years.tolist()), mean))
+        return mean
+
+    average("interest", interest_income=interest_income)
+    average("interest", interest_expense=interest_expense)
+    net = [income - expense for income, expense in zip(items[0].years, items[1].years, strict=True)]
+    interest = min(
+        average("interest", signed=True, net_interest=net),
+        0.0225 * average("interest", interest_earning_assets=interest_earning_assets),
+    )
+    dividends = average("interest", dividend_income=dividend_income)
+    other = max(
+        average("services", other_operating_income=other_operating_income),
+        average("services", other_operating_expense=other_operating_expense),
+    )
+    fees = max(
+        average("services", fee_income=fee_income), average("services", fee_expense=fee_expense)
+    )
+    trading = average("financial", signed=True, trading_book_profit=trading_book_profit)
+    banking = average("financial", signed=True, banking_book_profit=banking_book_profit)
+    return BusinessIndicator(interest + dividends, other + fees, trading + banking, tuple(items))
+
+
+# An event may be excluded from this share of the average annual loss (Article 320(1)(b)).
+_EXCEPTIONAL = 0.1
+
+
+@dataclass(frozen=True)
+class LossYear:
+    """One year's losses from the events that reach `threshold`, as disclosed (Article 446(2)).
+
+    `events` counts those with a loss booked in the year, and `net` is the year's net loss. Both
+    include the approved exclusions, which `excluded_events` and `excluded` give apart.
+    """
+
+    threshold: float
+    year: int
+    events: int
+    net: float
+    excluded_events: int
+    excluded: float
+    after_exclusions: float
+
+
+@dataclass(frozen=True)
+class Basel3Losses:
+    """The net losses that count, by accounting year, and the events that they belong to.
+
+    `history` has a row for each year and each of the two thresholds. `left_out` accounts for every
+    amount that does not count. It maps "credit-related", "before the window", "after the window",
+    "below the threshold" and "excluded" to events and their net amounts, the largest first.
+    """
+
+    by_year: Mapping[int, float]
+    events: tuple[Hashable, ...]
+    findings: tuple[Finding, ...] = ()
+    history: tuple[LossYear, ...] = field(default=(), repr=False)
+    left_out: Mapping[str, Mapping[Hashable, float]] = field(default_factory=dict, repr=False)
+
+    @property
+    def total(self) -> float:
+        """The net loss of the whole window."""
+        return math.fsum(self.by_year.values())
+
+    @property
+    def loss_component(self) -> float:
+        """15 times the average annual loss."""
+        return LOSS_FACTOR * self.total / len(self.by_year)
+
+
+def basel3_losses(
+    events: Iterable[Hashable],
+    accounting_years: ArrayLike,
+    net_amounts: ArrayLike,
+    *,
+    first_year: int,
+    last_year: int,
+    credit_related: ArrayLike | None = None,
+    excluded: ArrayLike | None = None,
+    first_month: int = 1,
+    rules: str | Basel3Rules = "basel",
+    unit: float = 1.0,
+) -> Basel3Losses:
+    """The losses that enter the loss component, from the bookings of a register.
+
+    Each booking gives its event (the root event, where it has one), the year or date on which it
+    was booked, and its amount. A reversal or a recovery is negative and counts in its own year
+    (Article 317(3)); leave out recoveries that are not yet paid (318(4)), and near misses.
+    `LossRecords.postings` is such a list. Financial years start in `first_month`, which needs
+    dates, and are named by the year in which they start.
+
+    The register is complete from `first_year` to `last_year`, and the window is the last ten of
+    those years. An event counts if its bookings in the window add up to the threshold (319(3)).
+    Bookings marked `credit_related` are taken to be in credit risk-weighted assets already, and
+    stay out; those related to market risk count (317(5) and (6)). `excluded` marks events whose
+    exclusion the supervisor has approved (320). `unit` is 1000 if amounts are in thousands.
+    """
+    require_positive(unit=unit)
+    require_count(first_year=first_year, last_year=last_year)
+    if first_year > last_year:
+        raise InputError(f"first_year ({first_year}) must not be after last_year ({last_year}).")
+    rules = as_rules(rules)
+    threshold = rules.loss_threshold / unit
+    window = range(max(int(first_year), int(last_year) - WINDOW + 1), int(last_year) + 1)
+
+    require_unmasked(events, "events")
+    require_same_order(
+        events=events,
+        accounting_years=accounting_years,
+        net_amounts=net_amounts,
+        credit_related=credit_related,
+        excluded=excluded,
+    )
+    names, event = _numbered(events)
+    columns = {
+        "accounting_years": financial_years(accounting_years, first_month, "accounting_years"),
+        "net_amounts": as_figures(net_amounts, "net_amounts", signed=True),
+        "credit_related": _flags(credit_related, "credit_related", event.size),
+        "excluded": _flags(excluded, "excluded", event.size),
+    }
+    for label, column in columns.items():
+        if column.size != event.size:
+            raise InputError(f"{label} has {column.size} rows, but events has {event.size}.")
+    years, amounts, credit, marked = columns.values()
+
+    def of_event(rows: np.ndarray | bool) -> FloatArray:
+        """For each booking, the sum of those of its event that are among `rows`."""
+        return np.bincount(event, np.where(rows, amounts, 0)).astype(float)[event]
+
+    def largest_first(rows: np.ndarray) -> dict[Hashable, float]:
+        present, net = np.unique(event[rows]), np.bincount(event[rows], amounts[rows])
+        order = present[np.argsort(-abs(net[present]), kind="stable")]
+        return {names[each]: float(net[each]) for each in order}
+
+    def disclosed(least: float, year: int) -> LossYear:
+        rows = inside & _reaches(aggregated, least) & (years == year)
+        parts = rows, rows & approved, rows & ~approved
+        count, apart, _ = (np.unique(event[part & (amounts > 0)]).size for part in parts)
+        net, out, kept = (math.fsum(amounts[part]) for part in parts)
+        return LossYear(least, year, count, net, apart, out, kept)
+
+    before, after = ~credit & (years < window[0]), ~credit & (years > window[-1])
+    inside = ~(credit | before | after)
+    aggregated, approved = of_event(inside), np.isin(event, event[marked])
+    material, higher = inside & _reaches(aggregated, threshold), rules.disclosure_threshold / unit
+    lower = [disclosed(threshold, year) for year in window]
+    reasons = {
+        "credit-related": credit,
+        "before the window": before,
+        "after the window": after,
+        "below the threshold": inside & ~material,
+        "excluded": material & approved,
+    }
+
+    # Findings pass over events that are too small to count in any year.
+    counts = np.isin(event, event[material])
+    large = counts | _reaches(of_event(True), threshold)
+    recent = years > window[-1] - WINDOW
+    start, end = (year_name(year, first_month) for year in (window[0], window[-1]))
+    findings = []
+
+    def remark(rows: np.ndarray, code: str, grade: Grade, what: str) -> None:
+        if (rows & large).any():
+            named = name_events(largest_first(rows & large))
+            findings.append(Finding(code, grade, f"The loss component {what}: {named}."))
+
+    remark(credit, "credit-related-left-out", "note", "leaves out credit-related losses")
+    remark(before & ~recent, "loss-before-window", "note", f"leaves out bookings before {start}")
+    incomplete = f"starts with {start}, the first complete year, and leaves out earlier bookings"
+    remark(before & recent, "loss-outside-window", "caution", incomplete)
+    later = f"ends with {end}, and leaves out later"
+    remark(after & (amounts > 0), "loss-outside-window", "caution", f"{later} losses")
+    remark(after & (amounts < 0) & counts, "recovery-after-window", "note", f"{later} recoveries")
+    remark(material & approved, "approved-exclusions", "note", "leaves out approved exclusions")
+    small = ~_reaches(aggregated, _EXCEPTIONAL * float(np.mean([year.net for year in lower])))
+    young = ~_reaches(of_event(~credit & (years < window[-1])), threshold)
+    if (doubtful := material & approved & (small | young)).any():
+        message = (
+            "Unless its business was sold, the EU lets an event be excluded only if it is a tenth "
+            "of the average annual loss and has been on record for a year (Article 320(1)). Check "
+            f"the approval of {name_events(largest_first(doubtful))}."
+        )
+        findings.append(Finding("doubtful-exclusion", "caution", message))
+    if not material.any():
+        message = (
+            f"No event of {start} to {end} reaches the threshold of {threshold:,g}, so the loss "
+            "component is zero. Check the years and the unit of the amounts."
+        )
+        findings.append(Finding("no-qualifying-losses", "caution", message))
+    return Basel3Losses(
+        {year.year: year.after_exclusions for year in lower},
+        tuple(names[each] for each in np.unique(event[material & ~approved])),
+        tuple(findings),
+        (*lower, *(disclosed(higher, year) for year in window if higher > threshold)),
+        {reason: largest_first(rows) for reason, rows in reasons.items() if rows.any()},
+    )
+
+
+def name_events(amounts: Mapping[Hashable, float]) -> str:
+    """The first five events with their amounts, and the number and sum of the others."""
+
+    def figure(amount: float) -> str:
+        return f"{amount:,.0f}" if abs(amount) >= 1000 else f"{amount:.4g}"
+
+    named = [f"{name} ({figure(amount)})" for name, amount in list(amounts.items())[:5]]
+    others = list(amounts.values())[5:]
+    rest = f" and {len(others):,} more ({figure(math.fsum(others))} in all)" if others else ""
+    return ", ".join(named) + rest
+
+
+def _reaches(amounts: FloatArray, least: float) -> np.ndarray:
+    return amounts >= least * (1 - ROUNDING)
+
+
+def _flags(values: ArrayLike | None, name: str, size: int) -> np.ndarray:
+    return np.full(size, False) if values is None else as_figures(values, name) > 0
+
+
+def _numbered(events: Iterable[Hashable]) -> tuple[list[Hashable], np.ndarray]:
+    """The distinct events in their order, and each booking's place among them."""
+    places: dict[Hashable, int] = {}
+    numbers = []
+    for position, name in enumerate(events):
+        # Blank ids would merge unrelated rows into one event. Only NaN differs from itself.
+        if name is None or str(name).strip() in ("", "<NA>") or name != name:
+            raise InputError(f"events has no id at position {position}. Give every row one.")
+        numbers.append(places.setdefault(name, len(places)))
+    return list(places), np.array(numbers, dtype=int)
+
+
+_SHORTEST_WINDOW = 5
+
+
+@dataclass(frozen=True)
+class Basel3Capital:
+    """Each step from the business indicator to capital. `capital` carries the findings.
+
+    `loss_component` is None where no losses were given.
+    """
+
+    business_indicator: float
+    bucket: int
+    indicator_component: float
+    loss_component: float | None
+    multiplier: float
+    capital: Estimate
+
+    @property
+    def risk_weighted_assets(self) -> float:
+        """12.5 times the capital."""
+        return 12.5 * self.capital
+
+
+def basel3_capital(
+    indicator: float | BusinessIndicator,
+    losses: Basel3Losses | ArrayLike = (),
+    *,
+    rules: str | Basel3Rules = "basel",
+    unit: float = 1.0,
+) -> Basel3Capital:
+    """Capital = BIC × ILM, with ILM = ln(e − 1 + (LC / BIC)^0.8) (OPE25.2, 25.7 and 25.8).
+
+    `losses` come from `basel3_losses`, or are each year's net loss, oldest first, of which the
+    last ten count. The ILM is 1 in the first bucket and with fewer than five years of losses.
+    `rules` is "basel", "eu" (an ILM of 1: Article 312 of Regulation 575/2013) or a
+    `Basel3Rules`. All amounts share one `unit`: 1e6 if they are in millions.
+    """
+    rules = as_rules(rules)
+    size = indicator.total if isinstance(indicator, BusinessIndicator) else indicator
+    require_positive(indicator=size, unit=unit)
+    limits = np.array(rules.bucket_limits) / unit
+    slices = np.diff(np.minimum([0.0, *limits, math.inf], size))
+    component = float(slices @ rules.coefficients)
+    bucket = 1 + int(np.sum(size > limits * (1 + ROUNDING)))
+
+    findings: list[Finding] = []
+    if isinstance(losses, Basel3Losses):
+        findings += losses.findings
+        losses = list(losses.by_year.values())
+    annual = as_figures(losses, "losses", signed=True)[-WINDOW:]
+    if annual.sum() < 0:
+        raise InputError(f"losses add up to {annual.sum():g}. Give losses as positive amounts.")
+    loss_component = LOSS_FACTOR * float(annual.mean()) if annual.size else None
+    ratio = (loss_component or 0.0) / component
+    multiplier, remarks = _multiplier(rules, bucket, annual.size, ratio)
+
+    if size * unit < 1e6:
+        message = (
+            f"A business indicator of {size * unit:,g} {rules.currency} is too small for a bank. "
+            "If the amounts are in millions, pass unit=1e6: the buckets depend on it."
+        )
+        findings.append(Finding("implausible-unit", "serious", message))
+    elif ratio > 100:
+        message = (
+            f"The loss component is {ratio:,.0f} times the business indicator component. "
+            "Check that the losses and the indicator are in the same unit."
+        )
+        findings.append(Finding("implausible-unit", "serious", message))
+    capital = Estimate.exact(component * multiplier, announce(*findings, *remarks))
+    return Basel3Capital(float(size), bucket, component, loss_component, multiplier, capital)
+
+
+def _multiplier(
+    rules: Basel3Rules, bucket: int, years: int, ratio: float
+) -> tuple[float, list[Finding]]:
+    """The internal loss multiplier, with the reason wherever the full formula does not apply."""
+    if rules.multiplier is not None:
+        message = f"These rules fix the loss multiplier at {rules.multiplier:g}."
+        return rules.multiplier, [Finding("fixed-multiplier", "note", message)]
+    if bucket == 1 and not rules.losses_in_first_bucket:
+        message = "The bank is in the first bucket, where losses do not affect capital."
+        return 1.0, [Finding("first-bucket", "note", message)]
+
+    multiplier, remarks = math.log(math.e - 1 + ratio**0.8), []
+    if years < _SHORTEST_WINDOW:
+        message = (
+            f"The loss multiplier needs five years of losses and has {years}, so the losses do "
+            "not affect capital. A supervisor may ask for more."
+        )
+        multiplier, remarks = 1.0, [Finding("short-loss-history", "caution", message)]
+    elif years < WINDOW:
+        message = f"The loss component rests on {years} years, which is allowed in transition only."
+        remarks = [Finding("transitional-loss-history", "note", message)]
+    floor = max(rules.multiplier_floor, rules.short_history_floor if years < WINDOW else 0.0)
+    if multiplier < floor:
+        message = f"A floor raises the loss multiplier from {multiplier:.3f} to {floor:g}."
+        remarks.append(Finding("multiplier-floor", "note", message))
+    return max(multiplier, floor), remarks
