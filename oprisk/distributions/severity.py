@@ -34,12 +34,7 @@ from oprisk.core.findings import Finding, announce
 from oprisk.core.streams import Seed, generator
 from oprisk.distributions.numerics import SurvivalIntegral
 
-INFINITE_MEAN = Finding(
-    "infinite-mean",
-    "serious",
-    "The severity has an infinite mean, so the expected loss and the expected shortfall are "
-    "infinite. VaR is finite, but very sensitive to the tail parameter.",
-)
+INFINITE_MEAN = Finding.of("infinite-mean")
 
 
 @dataclass(frozen=True)

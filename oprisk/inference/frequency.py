@@ -87,23 +87,15 @@ def fit_frequency(
     law = best_count(family, numbers, years, trials)
     findings = []
     if not numbers.any():
-        message = "No loss was counted, so the fitted rate is zero. The true rate need not be."
-        findings.append(Finding("no-losses", "caution", message))
+        findings.append(Finding.of("few-observations", what="losses", count=0, unknown="the rate"))
     elif isinstance(law, Poisson) and family != "poisson":
-        side, kind = ("less", "under") if family == "binomial" else ("more", "over")
-        message = (
-            f"The counts are no {side} spread than Poisson counts, so the {family} likelihood has "
-            f"no maximum. It rises towards Poisson({law.rate:.6g}), which is returned instead."
-        )
-        findings.append(Finding(f"not-{kind}dispersed", "caution", message))
+        side = "less" if family == "binomial" else "more"
+        limit = f"Poisson({law.rate:.6g}): the counts are no {side} spread than Poisson counts"
+        findings.append(Finding.of("boundary-fit", family=family, limit=limit))
     elif isinstance(law, Poisson) and len(numbers) > 1:
         index = float(dispersion_index(numbers, years))
         if special.chdtrc(len(numbers) - 1, index * (len(numbers) - 1)) < 0.05:
-            message = (
-                f"The counts vary {index:.3g} times as much as Poisson counts do. Look for a "
-                "trend or a change in collection, run dispersion_test, or fit a negative binomial."
-            )
-            findings.append(Finding("overdispersed", "caution", message))
+            findings.append(Finding.of("overdispersed", index=index))
     fixed = {"n"} if trials is not None else set()
     return FrequencyFit(
         distribution=law,
@@ -270,10 +262,8 @@ def count_chi_squared_test(
     require_count(resamples=resamples)
     chunks = map_chunks(partial(_refitted, fit), int(resamples), 100, seed, executor)
     simulated, limiting = np.concatenate(list(chunks)).T
-    findings = []
-    if len(fit.data) < 15:
-        message = f"With {len(fit.data)} counts the χ² test can reject very little."
-        findings.append(Finding("few-counts", "caution", message))
+    few = Finding.of("few-observations", what="counts", count=len(fit.data), unknown="a χ² test")
+    findings = [few] if len(fit.data) < 15 else []
     observed = _pearson(fit.distribution, fit.data, fit.exposures)
     return FitTest.from_resamples("chi2", observed, simulated, int(limiting.sum()), findings)
 

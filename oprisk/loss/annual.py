@@ -91,7 +91,7 @@ class AnnualLoss(ABC):
         measures = self._measures(level, rtol, method)
         findings = measures.findings
         if math.isinf(self._mean):
-            findings += (Finding(INFINITE_MEAN.code, "caution", INFINITE_MEAN.message),)
+            findings += (Finding.of("infinite-mean", "caution"),)
         return self._estimate(measures.value_at_risk, rtol, method, findings)
 
     @for_each_level
@@ -209,11 +209,8 @@ class AnnualLoss(ABC):
     ) -> Estimate:
         value, low, high = bracket
         if method == "bounds" and high - value > rtol * value:
-            message = (
-                f"The guaranteed bracket is ±{high / value - 1:.2%}, wider than rtol={rtol:g}, "
-                "because rounding adds up over the year's losses."
-            )
-            findings += (Finding("wide-bracket", "note", message),)
+            cause = "the guaranteed bracket adds up the rounding of all the year's losses"
+            findings += (Finding.of("unresolved-figure", cause=cause),)
         name = "fft" if method == "auto" else method
         return Estimate(value, low, high, name, "numerical", self.findings + findings)
 

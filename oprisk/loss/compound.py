@@ -50,13 +50,8 @@ class Compound(AnnualLoss):
         threshold = self.severity.recorded_from
         if threshold <= self.severity.support[0] or self.frequency.ground_up:
             return tuple(self.remarks)
-        message = (
-            f"This severity was fitted to losses recorded from {threshold:g}, but describes all "
-            f"losses, {self.severity.cdf(threshold):.1%} of them below that. With a frequency of "
-            "recorded losses it understates capital. Use fit.annual_loss(frequency), "
-            "severity.truncated(threshold) or frequency.grossed_up(severity, threshold)."
-        )
-        return (*self.remarks, Finding("recorded-frequency", "serious", message))
+        share = self.severity.cdf(threshold)
+        return (*self.remarks, Finding.of("recorded-frequency", threshold=threshold, share=share))
 
     def above(self, threshold: float) -> "Compound":
         """The sum of the losses of `threshold` or more (Karam and Planchet 2012, eq. 2.10)."""

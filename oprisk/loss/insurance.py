@@ -21,6 +21,7 @@ from oprisk.core.checks import (
 from oprisk.core.errors import InputError
 from oprisk.core.estimate import Estimate
 from oprisk.core.findings import Finding, carrying_findings
+from oprisk.core.numerals import number
 from oprisk.core.streams import Seed
 from oprisk.distributions.discrete import Discrete, Tabulated
 from oprisk.distributions.scipy_adapter import as_severity
@@ -139,17 +140,12 @@ class Policy:
     @property
     def findings(self) -> tuple[Finding, ...]:
         """The reasons, if any, for which the policy counts for nothing."""
-        findings = []
+        failed: dict[str, object] = {}
         if self.rating is not None and not self._rating.startswith("A"):
-            message = f"The insurer's rating, {self.rating}, is below A, so no recovery counts."
-            findings.append(Finding("insurer-rating", "caution", message))
+            failed["rating"] = self.rating
         if self.residual_days <= 90:
-            message = (
-                f"The policy has {self.residual_days:g} days left, and at 90 or fewer no recovery "
-                "counts."
-            )
-            findings.append(Finding("policy-expiring", "caution", message))
-        return tuple(findings)
+            failed["remaining term"] = f"{self.residual_days:g} days"
+        return tuple(Finding.of("policy-not-recognised", term=k, value=failed[k]) for k in failed)
 
     def recognised_share(self, *, defaulted: bool = False) -> float:
         """The share of the contract's payment that counts: αβ, or αβγ after a default."""
@@ -273,11 +269,8 @@ def capital_after_insurance(gross: float, net: float, *, cap: float = BASEL_CAP)
     floor = 1 - cap
     binding = before if after < floor * before else after
     if after < floor * before:
-        message = (
-            f"Insurance lowers capital by {1 - after / before:.1%}, of which {100 * cap:g}% may be "
-            "recognised."
-        )
-        findings += (Finding("insurance-cap", "note", message),)
+        rule, value = f"The cap of {100 * cap:g}% on insurance", number(floor * before)
+        findings += (Finding.of("rule-applies", rule=rule, what="capital", value=value),)
     low, high = max(after.low, floor * before.low), max(after.high, floor and floor * before.high)
     return Estimate(max(after, floor * before), low, high, binding.method, binding.error, findings)
 

@@ -102,12 +102,6 @@ _REACH, _FAR = 16, 1e-7
 # Neighbouring amounts in the table of an annual loss differ by this share at most.
 _GAP = 1e-3
 
-_COARSE = Finding(
-    "coarse-cell",
-    "caution",
-    "A cell's distribution could be tabulated only to 1%. The interval leaves out that error.",
-)
-
 
 class Marginal(NamedTuple):
     """What a portfolio needs to know of a cell."""
@@ -141,11 +135,8 @@ def standalone_var(cell: Any, level: float) -> Estimate:
 
 def marginal_of(cell: Any) -> Marginal:
     if isinstance(cell, Simulation):
-        message = (
-            f"A cell is itself a simulation of {cell.years:,} years. The interval leaves out the "
-            "error of that simulation."
-        )
-        findings = (*cell.findings, Finding("simulated-cell", "note", message))
+        source = f"a cell's own simulation of {cell.years:,} years"
+        findings = (*cell.findings, Finding.of("approximation", "note", source=source))
         return Marginal(partial(_of_sample, cell.ordered), cell.tail_index, findings)
     if isinstance(cell, AnnualLoss):
         table = _InverseSurvival(cell)
@@ -203,7 +194,7 @@ class _InverseSurvival:
         try:
             return nodes, self._loss.sf(nodes, rtol)
         except AccuracyError:  # Thousands of discrete losses a year can need too fine a grid.
-            self.findings = (_COARSE,)
+            self.findings = (Finding.of("approximation", source="tabulating a cell only to 1%"),)
             return nodes, self._loss.sf(nodes, 10 * _GAP)
 
     def __call__(self, log_odds: FloatArray) -> FloatArray:
@@ -233,19 +224,6 @@ _BLOCK = 2**13
 # Each cell's loss is kept for this share of the years, the worst ones. That is enough to allocate
 # at levels from 99% without simulating again.
 _KEPT = 0.02
-
-_VAR_IN_ITS_PLACE = Finding(
-    "var-allocated",
-    "serious",
-    "A cell has an infinite mean, so the expected shortfall is infinite. VaR is allocated in its "
-    "place.",
-)
-_NO_BENEFIT = Finding(
-    "negative-diversification",
-    "caution",
-    "The VaR of the total is above the sum of the cells' VaRs, so adding VaRs is not prudent here. "
-    "Very heavy tails and very rare losses both do this.",
-)
 
 
 @dataclass(frozen=True, eq=False)
@@ -378,7 +356,7 @@ class PortfolioSimulation(Simulation):
             values, errors = shortfall_contributions(self, self._years_from, level)
         else:
             findings = self.value_at_risk(level).findings
-            findings += announce(_VAR_IN_ITS_PLACE) if measure == "es" else ()
+            findings += announce(Finding.of("var-allocated")) if measure == "es" else ()
             values, errors = var_contributions(self, self._years_from, level)
         return {
             name: Estimate(x, x - error, x + error, "simulation", "simulation", findings)
@@ -404,8 +382,9 @@ class PortfolioSimulation(Simulation):
                 f"be a share of them. The VaR of the total is {var:g}. Raise the level."
             )
         value, low, high = (1 - amount / summed for amount in (var, var.high, var.low))
-        # The margin is the numerical error of the cells' own VaRs.
-        findings = var.findings + ((_NO_BENEFIT,) if high < -1e-3 else ())
+        findings = var.findings
+        if high < -1e-3:  # The margin is the numerical error of the cells' own VaRs.
+            findings += (Finding.of("negative-diversification"),)
         return Estimate(value, low, high, "simulation", "simulation", findings)
 
     def _years_from(self, amount: float) -> Iterator[CellYears]:

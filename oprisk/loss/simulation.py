@@ -14,7 +14,7 @@ from oprisk.core.arrays import FloatArray, IntArray
 from oprisk.core.checks import for_each_level, require_count, require_level, require_unmasked
 from oprisk.core.errors import InputError
 from oprisk.core.estimate import Estimate
-from oprisk.core.findings import Finding, announce
+from oprisk.core.findings import Finding, Grade, announce
 from oprisk.core.streams import Seed, generator, map_chunks
 from oprisk.distributions.frequency import Binomial, Frequency, NegativeBinomial, Poisson
 from oprisk.distributions.severity import INFINITE_MEAN, Severity
@@ -27,13 +27,6 @@ Z_95 = float(special.ndtri(0.975))
 # Losses drawn at a time, few enough to stay in the processor's cache; and losses in a task.
 _BLOCK = 2**16
 _CHUNK = 2**21
-
-_HEAVY_TAIL = Finding(
-    "heavy-tail-simulation",
-    "caution",
-    "A few simulated years dominate this average, so its interval covers less than 95% and the "
-    "figure is more often too low than too high.",
-)
 
 
 def years_per_chunk(years: int, losses_a_year: float) -> int:
@@ -153,23 +146,24 @@ class Simulation:
         error = Z_95 * math.sqrt(spread) / self.years if terms.size > 1 else math.inf
         # The normal interval needs a variance that no single year dominates.
         if self.tail_index <= 3 or (terms.size and squares.max() > 0.03 * spread > 0):
-            findings += (_HEAVY_TAIL,)
+            findings += (Finding.of("unstable-average"),)
         return self._estimate(base + mean, base + mean - error, base + mean + error, findings)
 
     def _few_years(self, level: float) -> tuple[Finding, ...]:
         beyond = self.years * (1 - level)
-        if beyond > 9.999:
-            return ()
-        message = (
-            f"Only {beyond:.2g} of {self.years:,} simulated years are expected beyond the level "
-            f"{level}. Simulate at least {math.ceil(100 / (1 - level)):,} years."
-        )
-        return announce(Finding("few-years", "serious" if beyond < 4 else "caution", message))
+        grade: Grade = "serious" if beyond < 4 else "caution"
+        return () if beyond > 9.999 else announce(few_decide(beyond, self.years, grade))
 
     def _estimate(
         self, value: float, low: float, high: float, findings: tuple[Finding, ...]
     ) -> Estimate:
         return Estimate(value, low, high, "simulation", "simulation", self.findings + findings)
+
+
+def few_decide(count: float, size: int, grade: Grade = "caution", what: str = "years") -> Finding:
+    """The finding that only `count` of `size` draws decide a figure, which needs a hundred."""
+    needed = round(100 * size / (count or 1))
+    return Finding.of("few-years", grade, count=count, size=size, what=what, needed=needed)
 
 
 def rank_of(level: float, size: int) -> int:
@@ -189,13 +183,6 @@ def _binomial_quantile(probability: float, size: int, level: float) -> float:
 # By symmetry, P(S > x) is E[N] times the chance that one given loss is the year's largest and
 # carries the total past x. Only the year's other losses are simulated, with sum T and maximum M,
 # and that chance is P(X > max(M, x - T)). Every simulated year then says something about the tail.
-
-_FEW_YEARS_DECIDE = Finding(
-    "uneven-simulation",
-    "caution",
-    "A few simulated years decide this interval, so it may cover less than 95%. Simulate more "
-    "years, or use plain simulation if the tail is light.",
-)
 
 
 def conditional_value_at_risk(
@@ -241,7 +228,7 @@ def conditional_value_at_risk(
     squares = (terms(value) - tail) ** 2
     error = Z_95 * math.sqrt(squares.sum()) / years
     if value == 0 or squares.max() > 0.2 * squares.sum() > 0:
-        findings += (_FEW_YEARS_DECIDE,)
+        findings += (few_decide(squares.sum() / squares.max() if value else 0, int(years)),)
     low, high = amount_at(tail + error) * (1 - 1e-6), amount_at(tail - error) * (1 + 1e-6)
     return Estimate(value, low, high, "conditional simulation", "simulation", findings)
 

@@ -17,6 +17,7 @@ from oprisk.core.checks import (
 from oprisk.core.errors import InputError
 from oprisk.core.estimate import Estimate
 from oprisk.core.findings import Finding, announce
+from oprisk.core.numerals import number
 from oprisk.regulation.inputs import as_figures
 
 
@@ -70,14 +71,11 @@ def advanced_capital(
     least = floor * standardised
     findings = []
     if expected_loss > var:
-        message = (
-            f"The expected loss, {expected_loss:,g}, exceeds the VaR, {var:,g}, so their "
-            "difference is no measure of capital. The risk lies beyond the VaR's level."
-        )
-        findings.append(Finding("expected-loss-above-var", "serious", message))
+        cause = f"the expected loss, {expected_loss:,g}, exceeds the VaR, {var:,g}"
+        findings.append(Finding.of("no-capital", cause=cause))
     if least > max(var - expected_loss, 0.0):
-        message = f"The floor of {floor:.0%} of the standardised approach sets the capital."
-        findings.append(Finding("floor-binds", "note", message))
+        rule = f"The floor of {floor:.0%} of the standardised approach"
+        findings.append(Finding.of("rule-applies", rule=rule, what="capital", value=number(least)))
     value, low, high = (max(each - expected_loss, least) for each in (var, var.low, var.high))
     return Estimate(value, low, high, var.method, var.error, var.findings + announce(*findings))
 

@@ -25,12 +25,7 @@ BETAS: Mapping[str, float] = MappingProxyType(
     dict(zip(BUSINESS_LINES, (0.18, 0.18, 0.12, 0.15, 0.18, 0.15, 0.12, 0.12), strict=True))
 )
 
-_NO_INCOME = Finding(
-    "no-positive-income",
-    "serious",
-    "No year has a positive charge, so the formula asks for no capital. That says nothing about "
-    "the risk; expect the supervisor to set the amount.",
-)
+_NO_INCOME = Finding.of("no-capital", cause="no year has a positive charge")
 
 
 def basic_indicator_capital(

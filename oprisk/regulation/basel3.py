@@ -24,7 +24,7 @@ from oprisk.core.checks import (
 )
 from oprisk.core.errors import InputError
 from oprisk.core.estimate import Estimate
-from oprisk.core.findings import Finding, Grade, announce
+from oprisk.core.findings import Finding, announce
 from oprisk.regulation.inputs import as_figures, financial_years, three_years, year_name
 
 # The loss component is LOSS_FACTOR times the average loss of WINDOW years (OPE25.8).
@@ -306,34 +306,22 @@ def basel3_losses(
     start, end = (year_name(year, first_month) for year in (window[0], window[-1]))
     findings = []
 
-    def remark(rows: np.ndarray, code: str, grade: Grade, what: str) -> None:
+    def remark(code: str, rows: np.ndarray, **facts: str) -> None:
         if (rows & large).any():
             named = name_events(largest_first(rows & large))
-            findings.append(Finding(code, grade, f"The loss component {what}: {named}."))
+            findings.append(Finding.of(code, events=named, start=start, end=end, **facts))
 
-    remark(credit, "credit-related-left-out", "note", "leaves out credit-related losses")
-    remark(before & ~recent, "loss-before-window", "note", f"leaves out bookings before {start}")
-    incomplete = f"starts with {start}, the first complete year, and leaves out earlier bookings"
-    remark(before & recent, "loss-outside-window", "caution", incomplete)
-    later = f"ends with {end}, and leaves out later"
-    remark(after & (amounts > 0), "loss-outside-window", "caution", f"{later} losses")
-    remark(after & (amounts < 0) & counts, "recovery-after-window", "note", f"{later} recoveries")
-    remark(material & approved, "approved-exclusions", "note", "leaves out approved exclusions")
     small = ~_reaches(aggregated, _EXCEPTIONAL * float(np.mean([year.net for year in lower])))
     young = ~_reaches(of_event(~credit & (years < window[-1])), threshold)
-    if (doubtful := material & approved & (small | young)).any():
-        message = (
-            "Unless its business was sold, the EU lets an event be excluded only if it is a tenth "
-            "of the average annual loss and has been on record for a year (Article 320(1)). Check "
-            f"the approval of {name_events(largest_first(doubtful))}."
-        )
-        findings.append(Finding("doubtful-exclusion", "caution", message))
+    remark("credit-related-left-out", credit)
+    remark("loss-before-window", before & ~recent)
+    remark("loss-outside-window", before & recent, side="earlier")
+    remark("loss-outside-window", after & (amounts > 0), side="later")
+    remark("recovery-after-window", after & (amounts < 0) & counts)
+    remark("approved-exclusions", material & approved)
+    remark("doubtful-exclusion", material & approved & (small | young))
     if not material.any():
-        message = (
-            f"No event of {start} to {end} reaches the threshold of {threshold:,g}, so the loss "
-            "component is zero. Check the years and the unit of the amounts."
-        )
-        findings.append(Finding("no-qualifying-losses", "caution", message))
+        findings += [Finding.of("no-qualifying-losses", start=start, end=end, threshold=threshold)]
     return Basel3Losses(
         {year.year: year.after_exclusions for year in lower},
         tuple(names[each] for each in np.unique(event[material & ~approved])),
@@ -432,17 +420,11 @@ def basel3_capital(
     multiplier, remarks = _multiplier(rules, bucket, annual.size, ratio)
 
     if size * unit < 1e6:
-        message = (
-            f"A business indicator of {size * unit:,g} {rules.currency} is too small for a bank. "
-            "If the amounts are in millions, pass unit=1e6: the buckets depend on it."
-        )
-        findings.append(Finding("implausible-unit", "serious", message))
+        amount = f"{size * unit:,g} {rules.currency}"
+        findings += [Finding.of("implausible-unit", what="The business indicator", size=amount)]
     elif ratio > 100:
-        message = (
-            f"The loss component is {ratio:,.0f} times the business indicator component. "
-            "Check that the losses and the indicator are in the same unit."
-        )
-        findings.append(Finding("implausible-unit", "serious", message))
+        times = f"{ratio:,.0f} times the business indicator component"
+        findings += [Finding.of("implausible-unit", what="The loss component", size=times)]
     capital = Estimate.exact(component * multiplier, announce(*findings, *remarks))
     return Basel3Capital(float(size), bucket, component, loss_component, multiplier, capital)
 
@@ -451,25 +433,20 @@ def _multiplier(
     rules: Basel3Rules, bucket: int, years: int, ratio: float
 ) -> tuple[float, list[Finding]]:
     """The internal loss multiplier, with the reason wherever the full formula does not apply."""
-    if rules.multiplier is not None:
-        message = f"These rules fix the loss multiplier at {rules.multiplier:g}."
-        return rules.multiplier, [Finding("fixed-multiplier", "note", message)]
-    if bucket == 1 and not rules.losses_in_first_bucket:
-        message = "The bank is in the first bucket, where losses do not affect capital."
-        return 1.0, [Finding("first-bucket", "note", message)]
 
-    multiplier, remarks = math.log(math.e - 1 + ratio**0.8), []
-    if years < _SHORTEST_WINDOW:
-        message = (
-            f"The loss multiplier needs five years of losses and has {years}, so the losses do "
-            "not affect capital. A supervisor may ask for more."
-        )
-        multiplier, remarks = 1.0, [Finding("short-loss-history", "caution", message)]
-    elif years < WINDOW:
-        message = f"The loss component rests on {years} years, which is allowed in transition only."
-        remarks = [Finding("transitional-loss-history", "note", message)]
-    floor = max(rules.multiplier_floor, rules.short_history_floor if years < WINDOW else 0.0)
+    def set_by(rule: str, value: float) -> Finding:
+        return Finding.of("rule-applies", rule=rule, what="the loss multiplier", value=f"{value:g}")
+
+    if rules.multiplier is not None:
+        return rules.multiplier, [set_by("This jurisdiction", rules.multiplier)]
+    if bucket == 1 and not rules.losses_in_first_bucket:
+        return 1.0, [set_by("The rule for the first bucket", 1)]
+    usable = years >= _SHORTEST_WINDOW
+    multiplier = math.log(math.e - 1 + ratio**0.8) if usable else 1.0
+    floor, remarks = rules.multiplier_floor, []
+    if years < WINDOW:
+        floor = max(floor, rules.short_history_floor)
+        remarks.append(Finding.of("short-loss-history", "note" if usable else None, years=years))
     if multiplier < floor:
-        message = f"A floor raises the loss multiplier from {multiplier:.3f} to {floor:g}."
-        remarks.append(Finding("multiplier-floor", "note", message))
+        remarks.append(set_by("A floor", floor))
     return max(multiplier, floor), remarks

@@ -9,6 +9,7 @@ from oprisk.core.checks import require, require_choice, require_finite, require_
 from oprisk.core.errors import InputError
 from oprisk.core.estimate import Estimate
 from oprisk.core.findings import Finding
+from oprisk.core.numerals import number
 
 # Market, default, life, health, non-life (Directive 2009/138/EC, Annex IV).
 MODULE_CORRELATION = (
@@ -120,8 +121,8 @@ def solvency_operational_charge(
     uncapped, cap = max(on_premiums, on_provisions), 0.3 * bscr
     findings = []
     if uncapped > cap:
-        message = f"The cap of 30% of the BSCR lowers the charge by {uncapped - cap:,g}."
-        findings.append(Finding("bscr-cap", "note", message))
+        rule, what = "The cap of 30% of the BSCR", "the charge on volumes"
+        findings.append(Finding.of("rule-applies", rule=rule, what=what, value=number(cap)))
     capital = Estimate.exact(min(uncapped, cap) + on_expenses, findings)
     return SolvencyCharge(on_premiums, on_provisions, cap, on_expenses, capital)
 

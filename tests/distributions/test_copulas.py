@@ -142,10 +142,10 @@ def test_a_fit_says_what_limits_it():
     falling = [[1, 9], [2, 7], [3, 8], [4, 0], [5, 0], [6, 0]]
     fitted = op.GumbelCopula.fit(falling)
     assert fitted.theta == 1
-    assert codes(fitted) == {"few-observations", "tied-observations", "negative-dependence"}
+    assert codes(fitted) == {"few-observations", "tied-observations", "boundary-fit"}
     angles = np.linspace(0, 2 * np.pi, 200, endpoint=False) + 0.01
     ring = np.column_stack([np.sin(angles), np.cos(angles)])  # Extremes never coincide.
-    assert codes(op.StudentTCopula.fit(ring)) == {"df-on-boundary"}
+    assert codes(op.StudentTCopula.fit(ring)) == {"boundary-fit"}
     with pytest.raises(op.FitError, match="Give df"):
         op.StudentTCopula.fit([[1, 1], [2, 2], [3, 3]])
 

@@ -16,13 +16,6 @@ def counts_test(counts):
     return op.goodness_of_fit(op.fit_frequency(counts, "negative-binomial"), "chi2", 99)
 
 
-def lognormal_test(log_threshold):
-    """Far out in a lognormal's tail, some resamples are best fitted by its Pareto limit."""
-    start = np.exp(log_threshold)
-    amounts = op.Lognormal(0, 1).truncated(start).ppf((np.arange(100) + 0.5) / 100)
-    return op.goodness_of_fit(op.fit_severity(amounts, "lognormal", start), "ks", 99)
-
-
 def simulated_var(level):
     return op.Compound(op.Poisson(10), op.Gamma(5, 1)).simulate_value_at_risk(level, 2000, 0)
 
@@ -63,6 +56,11 @@ def repaired(entry):
 
 def tail(xi, size=2000):
     return op.fit_tail(gpd_sample(xi, size), 0)
+
+
+def even_tail(size):
+    """The fitted ξ is under 1/2, but with few losses its interval reaches 1."""
+    return op.fit_tail(op.GPD(0.4, 1).ppf((np.arange(size) + 0.5) / size), 0)
 
 
 def fit_test(amounts, law=None, **options):
@@ -118,21 +116,20 @@ HEAVY = op.Compound(op.Poisson(10), op.GPD(0.8, 1.0))
 CLUSTERED = op.NegativeBinomial(2, 0.05)
 
 CASES = [
-    ("no-positive-income", op.basic_indicator_capital, [-3, 0, -1], [-3, 2, -1]),
-    ("expected-loss-above-var", lambda mean: op.advanced_capital(10, expected_loss=mean), 11, 9),
+    ("no-capital", op.basic_indicator_capital, [-3, 0, -1], [-3, 2, -1]),
+    ("no-capital", lambda mean: op.advanced_capital(10, expected_loss=mean), 11, 9),
     ("implausible-unit", basel3, 2000, 2e9),
     ("implausible-unit", lambda losses: basel3(losses=losses), 1e10, 1e7),
-    ("fixed-multiplier", lambda rules: basel3(rules=rules), "eu", "basel"),
-    ("first-bucket", basel3, 0.9e9, 1.1e9),
+    ("rule-applies", lambda rules: basel3(rules=rules), "eu", "basel"),
+    ("rule-applies", basel3, 0.9e9, 1.1e9),
     (
-        "too-heavy-for-moments",
+        "moment-fit",
         lambda xi: op.fit_tail(gpd_sample(xi), 0, method="moments"),
         0.6,
         0.1,
     ),
-    ("band-too-narrow", lambda xi: op.mean_excess(gpd_sample(xi)), 0.9, 0.1),
-    ("few-counts", lambda years: counts_test(CLUSTERED.sample(years, seed=0)), 10, 30),
-    ("limiting-resamples", lognormal_test, 3.0, -3.0),
+    ("unstable-average", lambda xi: op.mean_excess(gpd_sample(xi)), 0.9, 0.1),
+    ("few-observations", lambda years: counts_test(CLUSTERED.sample(years, seed=0)), 10, 30),
     ("var-allocated", allocation, 1.2, 0.2),
     (
         "approximation",
@@ -140,10 +137,10 @@ CASES = [
         "single-loss",
         "fft",
     ),
-    ("uneven-simulation", simulated_var, 0.999, 0.5),
-    ("short-loss-history", lambda years: basel3(years=years), 4, 5),
-    ("transitional-loss-history", lambda years: basel3(years=years), 9, 10),
-    ("multiplier-floor", lambda x: basel3(rules=op.Basel3Rules(multiplier_floor=x)), 1, 0.5),
+    ("few-years", simulated_var, 0.999, 0.5),
+    ("short-loss-history", lambda years: basel3(years=years), 4, 10),
+    ("short-loss-history", lambda years: basel3(years=years), 9, 10),
+    ("rule-applies", lambda x: basel3(rules=op.Basel3Rules(multiplier_floor=x)), 1, 0.5),
     ("credit-related-left-out", lambda mark: booked(credit_related=mark), True, False),
     ("approved-exclusions", lambda mark: booked(excluded=mark), True, False),
     ("doubtful-exclusion", lambda amount: booked(amount, excluded=True), 1000, 1e6),
@@ -151,28 +148,28 @@ CASES = [
     ("loss-outside-window", lambda year: booked(year=year), 2026, 2025),
     ("recovery-after-window", lambda year: booked(-5000, year), 2026, 2025),
     ("no-qualifying-losses", one_booking, 19_999, 20_000),
-    ("floor-binds", lambda var: op.advanced_capital(var, standardised=100), 74, 76),
-    ("bscr-cap", solvency, 99, 101),
-    ("negative-dependence", lambda rho: op.GumbelCopula.fit(pairs(rho)), -0.5, 0.5),
+    ("rule-applies", lambda var: op.advanced_capital(var, standardised=100), 74, 76),
+    ("rule-applies", solvency, 99, 101),
+    ("boundary-fit", lambda rho: op.GumbelCopula.fit(pairs(rho)), -0.5, 0.5),
     ("few-observations", lambda size: op.GumbelCopula.fit(pairs(size=size)), 10, 200),
     ("tied-observations", lambda digits: op.GumbelCopula.fit(pairs().round(digits)), 1, 9),
-    ("df-on-boundary", op.StudentTCopula.fit, RING, pairs(df=3)),
+    ("boundary-fit", op.StudentTCopula.fit, RING, pairs(df=3)),
     ("repaired-correlation", repaired, 0, 0.8),
     ("infinite-mean", tail, 1.2, 0.8),
-    ("infinite-variance", tail, 0.7, 0.3),
-    ("bounded-tail", tail, -0.2, 0.2),
+    ("unstable-average", tail, 0.7, 0.3),
+    ("light-tail", tail, -0.2, 0.2),
     ("boundary-fit", lambda xi: tail(xi, 100), -2, 0.2),
-    ("mean-may-be-infinite", lambda size: tail(0.8, size), 50, 2000),
-    ("few-exceedances", lambda size: tail(0.2, size), 30, 200),
-    ("few-blocks", lambda size: op.fit_block_maxima(SAMPLE[:size]), 15, 200),
+    ("unstable-average", even_tail, 12, 2000),
+    ("few-observations", lambda size: tail(0.2, size), 30, 200),
+    ("few-observations", lambda size: op.fit_block_maxima(SAMPLE[:size]), 15, 200),
     (
-        "level-near-threshold",
+        "approximation",
         lambda p: op.fit_tail(SAMPLE, np.median(SAMPLE)).value_at_risk(p),
         0.5,
         0.99,
     ),
     (
-        "short-interval",
+        "moment-fit",
         lambda how: op.fit_tail(SAMPLE, 1, method=how).value_at_risk(0.99),
         "moments",
         "likelihood",
@@ -185,22 +182,21 @@ CASES = [
         gpd_sample(0, 300),
     ),
     ("impossible-loss", lambda start: fit_test(SAMPLE + 1, op.Pareto(1, start)), 2, 1),
-    ("losses-on-threshold", lambda start: fit_test(SAMPLE, threshold=start), SAMPLE.min(), 0.001),
-    ("tied-losses", fit_test, np.ceil(SAMPLE), SAMPLE),
-    ("few-losses", lambda size: op.fit_severity(SAMPLE[:size], "lognormal"), 19, 20),
+    ("tied-observations", fit_test, np.ceil(SAMPLE), SAMPLE),
+    ("few-observations", lambda size: op.fit_severity(SAMPLE[:size], "lognormal"), 19, 20),
     ("looks-capped", lambda cap: op.fit_severity(SAMPLE.clip(max=cap), "lognormal"), 3, 1000),
-    ("conditional-fit", lambda family: fitted(1, family), "pareto", "lognormal"),
-    ("mostly-unrecorded", fitted, 10, 1),
+    ("recorded-only", lambda family: fitted(1, family), "pareto", "lognormal"),
+    ("recorded-only", fitted, 10, 1),
     (
-        "unstable-moments",
+        "moment-fit",
         lambda xi: op.fit_severity(gpd_sample(xi), "gpd", method="moments"),
         0.6,
         0,
     ),
-    ("no-losses", lambda counts: op.fit_frequency(counts, "poisson"), [0, 0, 0], [0, 1, 0]),
+    ("few-observations", lambda counts: op.fit_frequency(counts, "poisson"), [0, 0, 0], [0, 1, 0]),
     ("overdispersed", counted("poisson"), CLUSTERED, op.Binomial(10, 0.5)),
-    ("not-overdispersed", counted("negative-binomial"), op.Binomial(10, 0.5), CLUSTERED),
-    ("not-underdispersed", counted("binomial"), CLUSTERED, op.Binomial(10, 0.5)),
+    ("boundary-fit", counted("negative-binomial"), op.Binomial(10, 0.5), CLUSTERED),
+    ("boundary-fit", counted("binomial"), CLUSTERED, op.Binomial(10, 0.5)),
     ("prior-decides", lambda size: op.estimate_capital(gpd_sample(0.7, size), 10), 5, 1000),
     (
         "several-priors",
@@ -218,16 +214,16 @@ CASES = [
     (
         "return-period-fit",
         lambda scenario: scenario,
-        op.Scenario.from_return_periods(2, {10: 5, 100: 20}),
+        op.Scenario.from_return_periods(2, {10: 5, 40: 12, 100: 20}),
         op.Scenario(2, 1, 20, "median"),
     ),
     (
-        "wide-bracket",
+        "unresolved-figure",
         lambda rate: op.Compound(op.Poisson(rate), LOGNORMAL).value_at_risk(0.99, method="bounds"),
         2000,
         1,
     ),
-    ("level-on-a-step", steps, 0.75, 0.8),
+    ("unresolved-figure", steps, 0.75, 0.8),
     (
         "recorded-frequency",
         lambda start: op.Compound(op.Poisson(5), replace(LOGNORMAL, recorded_from=start)),
@@ -236,17 +232,17 @@ CASES = [
     ),
     ("few-years", lambda years: LIGHT.simulate(years, 0).value_at_risk(0.99), 900, 1000),
     (
-        "heavy-tail-simulation",
+        "unstable-average",
         lambda loss: loss.simulate(20_000, 0).expected_shortfall(0.9),
         HEAVY,
         op.Compound(op.Poisson(10), op.Exponential(1)),
     ),
-    ("simulated-cell", joined, LIGHT.simulate(2000, 0), LIGHT),
-    ("coarse-cell", tabled, 0.01, 0),
+    ("approximation", joined, LIGHT.simulate(2000, 0), LIGHT),
+    ("approximation", tabled, 0.01, 0),
     ("negative-diversification", benefit, 1.5, 0.2),
-    ("insurer-rating", lambda rating: op.Policy(0, 1, rating=rating), "BBB+", "A-"),
-    ("policy-expiring", lambda days: op.Policy(0, 1, residual_days=days), 90, 91),
-    ("insurance-cap", lambda net: op.capital_after_insurance(100, net), 79, 81),
-    ("few-paths", lambda reserve: survival(reserve, copula=op.GumbelCopula(2), paths=500), 500, 2),
-    ("probability-near-rounding", lambda start: survival(op.ReservePlan(start, 1)), 40, 2),
+    ("policy-not-recognised", lambda rating: op.Policy(0, 1, rating=rating), "BBB+", "A-"),
+    ("policy-not-recognised", lambda days: op.Policy(0, 1, residual_days=days), 90, 91),
+    ("rule-applies", lambda net: op.capital_after_insurance(100, net), 79, 81),
+    ("few-years", lambda reserve: survival(reserve, copula=op.GumbelCopula(2), paths=500), 500, 2),
+    ("unresolved-figure", lambda start: survival(op.ReservePlan(start, 1)), 40, 2),
 ]

@@ -3,37 +3,26 @@
 The files beside this one hold the cases: a code, a call, and an argument for each outcome.
 """
 
-import ast
-from pathlib import Path
-
 import pytest
 
 import oprisk as op
+from oprisk.core.findings import catalogue
 from tests.findings import library, reader, study
 
 CASES = [*library.CASES, *reader.CASES, *study.CASES]
 
-# The codes that are put together at run time.
-COMPOSED = {"few-exceedances", "few-blocks", "not-overdispersed", "not-underdispersed"}
+# The files of the catalogue whose every code must have a case.
+SUBJECTS = ["library"]
 
 
-def codes_in(path):
-    """The codes that are written out in a call that makes a finding, or in a table of messages."""
-    for node in ast.walk(ast.parse(path.read_text("utf-8"))):
-        match node:
-            case (
-                ast.Call(ast.Name("Finding" | "flag"), [ast.Constant(str(code)), *_])
-                | ast.Call(ast.Attribute(_, "find" | "flag"), [ast.Constant(str(code)), _, *_])
-                | ast.Call(ast.Name("remark"), [_, ast.Constant(str(code)), *_])
-            ):
-                yield code
-            case ast.Dict(keys, [ast.Constant(str(message)), *_]) if "{lines}" in message:
-                yield from (key.value for key in keys)
+@pytest.mark.parametrize("subject", SUBJECTS)
+def test_every_code_of_the_catalogue_has_its_cases(subject):
+    assert set(catalogue()[subject]) - {code for code, *_ in CASES} == set()
 
 
-def test_every_code_of_the_package_has_its_cases():
-    written = {code for path in Path(op.__file__).parent.rglob("*.py") for code in codes_in(path)}
-    assert {code for code, *_ in CASES} == written | COMPOSED
+def test_no_code_is_in_the_catalogue_twice():
+    codes = [code for subject in catalogue().values() for code in subject]
+    assert sorted(codes) == sorted(set(codes))
 
 
 @pytest.mark.parametrize(("code", "call", "raises", "quiet"), CASES, ids=[c[0] for c in CASES])

@@ -81,7 +81,7 @@ def test_few_blocks_leave_the_return_level_without_an_upper_end():
     with carrying_findings():
         level = op.fit_block_maxima([10, 12, 13, 17, 22, 40]).return_level(20)
     assert level.high == math.inf
-    assert "few-blocks" in {finding.code for finding in level.findings}
+    assert "few-observations" in {finding.code for finding in level.findings}
 
 
 def test_bad_input_names_its_cause():

@@ -63,7 +63,7 @@ def test_a_geometric_has_the_sample_mean():
 
 def test_findings_on_no_losses_and_on_too_much_spread():
     empty = op.fit_frequency([0, 0, 0], "poisson")
-    assert empty.findings[0].code == "no-losses"
+    assert empty.findings[0].code == "few-observations"
     assert empty.intervals()["rate"].high == pytest.approx(-math.log(0.025) / 3)
     assert op.fit_frequency([4, 8, 12, 18], "poisson").findings[0].code == "overdispersed"
 

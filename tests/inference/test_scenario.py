@@ -175,9 +175,8 @@ def test_return_periods_give_back_the_law_behind_them(family, law, periods):
     answers = {years: law.isf(1 / (2 * years)) for years in periods}
     scenario = op.Scenario.from_return_periods(2, answers, family=family)
     assert scenario.severity.isf([0.9, 1e-5]) == pytest.approx(law.isf([0.9, 1e-5]), rel=1e-9)
-    assert [(each.code, each.grade) for each in scenario.findings] == [
-        ("return-period-fit", "note")
-    ]
+    code = "return-period-fit" if len(periods) > 2 else "few-observations"
+    assert [(each.code, each.grade) for each in scenario.findings] == [(code, "note")]
 
 
 def test_capital_from_return_periods():

@@ -78,7 +78,7 @@ def test_public_data_with_losses_on_the_threshold():
     assert (fires == 1).sum() == 11
     assert list(result.parameters.values()) == pytest.approx([-4.62377, 2.18436], abs=1e-5)
     assert result.loglik == pytest.approx(-3342.6204, abs=1e-4)
-    assert "mostly-unrecorded" in codes(result)
+    assert "recorded-only" in codes(result)
     breaches = op.fit_severity(health_data_breaches()["Individuals.Affected"], "lognormal", 500)
     assert list(breaches.parameters.values()) == pytest.approx([3.84411, 3.22191], abs=1e-5)
     tail = op.fit_severity(fires[fires > 10], "gpd", threshold=10).recorded
@@ -156,7 +156,7 @@ def test_a_fit_with_no_ground_up_law_is_conditional_and_says_so():
         with pytest.warns(op.OpriskWarning, match="infinite mean"):
             result = op.fit_severity(NO_MAXIMUM, family, threshold=20)
         assert result.distribution.support[0] == 20
-        assert "conditional-fit" in codes(result)
+        assert "recorded-only" in codes(result)
         with pytest.raises(op.InputError, match="no ground-up"):
             result.annual_loss(op.Poisson(1), ground_up=True)
 
@@ -182,7 +182,7 @@ def test_frequencies_are_paired_with_the_losses_that_they_count():
     assert whole.above(20).mean() == pytest.approx(recorded.mean())
     assert result.annual_loss(whole.frequency) == whole
     assert result.annual_loss(op.fit_frequency([4, 6])) == recorded
-    assert "few-losses" in codes(recorded)
+    assert "few-observations" in codes(recorded)
     with pytest.warns(op.OpriskWarning, match="understates capital"):
         op.Compound(seen, result.distribution)
 
@@ -201,7 +201,7 @@ def test_a_moment_fit_above_a_threshold_has_the_recorded_mean(family):
 
 
 def test_a_moment_fit_warns_of_what_it_misses():
-    assert {"unstable-moments", "impossible-loss"} <= codes(fit(LEGAL, "pareto", method="moments"))
+    assert {"moment-fit", "impossible-loss"} <= codes(fit(LEGAL, "pareto", method="moments"))
 
 
 def test_lognormal_profile_intervals_match_their_closed_forms():

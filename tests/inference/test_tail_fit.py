@@ -96,7 +96,7 @@ def test_each_method_recovers_a_light_tail_in_any_unit(method):
     fit, scaled = (op.fit_tail(losses * unit, 7 * unit, method=method) for unit in (1, 1e-6))
     assert fit.parameters == pytest.approx({"xi": 0.1, "beta": 2}, abs=0.03)
     one, other = fit.value_at_risk(0.99), scaled.value_at_risk(0.99)
-    assert ("short-interval" in codes(one)) == (method != "likelihood")
+    assert ("moment-fit" in codes(one)) == (method != "likelihood")
     assert one.low < op.GPD(0.1, 2, 7).ppf(0.99) < one.high
     assert [other.low, other.high] == pytest.approx([one.low * 1e-6, one.high * 1e-6], rel=1e-5)
 
@@ -110,13 +110,13 @@ def test_moments_do_not_hide_an_infinite_mean(method):
 
 def test_a_heavy_tail_that_may_have_no_mean_has_no_upper_end_for_its_shortfall():
     fit = op.fit_tail(ideal(op.GPD(0.8, 1), 60), 0)
-    assert codes(fit) == {"infinite-variance", "mean-may-be-infinite"}
+    assert codes(fit) == {"unstable-average"}
     shortfall = fit.expected_shortfall(0.99)
     assert shortfall.low < shortfall < shortfall.high == math.inf
 
 
 def test_few_exceedances_are_a_caution_and_very_few_are_serious():
-    assert "few-exceedances" in codes(op.fit_tail(ideal(op.GPD(0.2, 1), 30), 0))
+    assert "few-observations" in codes(op.fit_tail(ideal(op.GPD(0.2, 1), 30), 0))
     with pytest.warns(op.OpriskWarning, match="only 8 exceedances"):
         op.fit_tail(ideal(op.GPD(0.5, 1), 8), 0)
 
@@ -125,13 +125,13 @@ def test_losses_that_pile_up_under_a_cap_stay_above_xi_of_minus_one():
     with pytest.warns(op.OpriskWarning, match="bound"):
         fit = op.fit_tail(ideal(op.ScaledBeta(3, 0.7, 100), 200), 50)
     assert -1 < fit.distribution.xi < -0.999
-    assert codes(fit) >= {"boundary-fit", "bounded-tail"}
+    assert codes(fit) >= {"boundary-fit", "light-tail"}
     quantile = fit.value_at_risk(0.99)
     assert 95 < quantile.low <= quantile <= quantile.high < 105
 
 
 def test_a_level_near_the_threshold_is_flagged_and_one_below_it_refused():
-    assert "level-near-threshold" in codes(FIT.value_at_risk(1 - FIT.tail_probability))
+    assert "approximation" in codes(FIT.value_at_risk(1 - FIT.tail_probability))
     with pytest.raises(op.InputError, match="covers the levels from"):
         FIT.value_at_risk(0.5)
 

@@ -23,7 +23,7 @@ def test_mean_excess_and_its_band_follow_the_definition_with_ties():
 
 def test_the_mean_excess_of_a_heavy_tail_is_flagged():
     assert not op.mean_excess(ideal(op.GPD(0.1, 1), 400)).findings
-    assert "does not exist" in str(op.mean_excess(ideal(op.GPD(1.3, 1), 400)).findings[0])
+    assert "infinite mean" in str(op.mean_excess(ideal(op.GPD(1.3, 1), 400)).findings[0])
 
 
 def test_hill_matches_a_calculation_by_hand():

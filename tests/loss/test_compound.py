@@ -70,7 +70,7 @@ def test_each_method_brackets_the_closed_form_for_gamma_losses(frequency, counts
     var, es = (f(0.999, method=method) for f in (loss.value_at_risk, loss.expected_shortfall))
     assert var.low <= true <= var.high
     assert es.low <= shortfall <= es.high
-    assert var.high - var <= 1e-4 * var or var.findings[0].code == "wide-bracket"
+    assert var.high - var <= 1e-4 * var or var.findings[0].code == "unresolved-figure"
 
 
 @pytest.mark.parametrize(("rate", "shape"), [(5, 1e4), (300, 1e6), (3000, 1e7), (1e5, 1e3)])
@@ -135,7 +135,7 @@ def test_atoms_on_no_common_grid_match_enumeration():
 
 def test_a_level_on_a_step_takes_the_lower_end_and_says_so():
     var = op.Compound(op.Binomial(2, 0.5), op.Discrete([10])).value_at_risk(0.75)
-    assert (var.value, var.high, var.findings[0].code) == (10, 20, "level-on-a-step")
+    assert (var.value, var.high, var.findings[0].code) == (10, 20, "unresolved-figure")
 
 
 @pytest.mark.parametrize("rate", [0.5, 30, 20_000])

@@ -35,7 +35,7 @@ def test_layers_on_layers():
 def test_the_residual_term_follows_eq_4_5(days, share):
     policy = replace(LAYERS, residual_days=days)
     assert policy.recovery(YEAR) == pytest.approx(85 * share)
-    assert codes(policy) == (set() if share else {"policy-expiring"})
+    assert codes(policy) == (set() if share else {"policy-not-recognised"})
 
 
 def test_haircuts_and_default_multiply_as_in_eq_4_8():
@@ -53,7 +53,7 @@ def test_a_rating_in_the_a_range_counts(rating):
 def test_a_lower_rating_counts_for_nothing_and_says_so(rating):
     years = replace(LAYERS, rating=rating).simulate(LOSS, 5000)
     assert np.array_equal(years.net.totals, years.gross.totals)
-    assert "insurer-rating" in codes(years.capital(0.99))
+    assert "policy-not-recognised" in codes(years.capital(0.99))
 
 
 @pytest.mark.parametrize(
@@ -193,7 +193,7 @@ def test_capital_falls_by_a_fifth_at_most():
     years = op.Policy(20, 5000).simulate(LOSS, 20_000, seed=5)
     gross, capital = years.gross.value_at_risk(0.99), years.capital(0.99)
     assert (capital.low, capital) == pytest.approx((0.8 * gross.low, 0.8 * gross))
-    assert codes(capital) == {"insurance-cap"}
+    assert codes(capital) == {"rule-applies"}
     assert years.capital(0.99, cap=1) == years.net.value_at_risk(0.99)
 
 

@@ -98,7 +98,7 @@ def test_a_cell_that_needs_a_coarser_table_says_so(monkeypatch):
 
     monkeypatch.setattr(op.Compound, "sf", fussy)
     var = op.Portfolio({"a": loss}, INDEPENDENT).simulate(20_000).value_at_risk(0.9)
-    assert codes(var) == {"coarse-cell"}
+    assert codes(var) == {"approximation"}
     assert agrees(var, loss.value_at_risk(0.9))
 
 
@@ -302,7 +302,7 @@ def test_a_simulated_cell_is_resampled_and_remarks_travel():
     cells = {"a": sample, "b": op.Discrete([0]), "c": op.Discrete([0])}
     years = op.Portfolio(cells, INDEPENDENT).with_copula(copula).simulate(50_000)
     assert set(years.totals) == set(sample.totals)
-    assert codes(years.value_at_risk(0.9)) == {"simulated-cell", "repaired-correlation"}
+    assert codes(years.value_at_risk(0.9)) == {"approximation", "repaired-correlation"}
 
 
 @pytest.mark.parametrize(

@@ -165,7 +165,7 @@ def test_trivial_cases():
 def test_ruin_too_rare_to_measure_is_flagged():
     result = op.survival_probability(1, UNIT, op.ReservePlan(40, 1), 1)
     assert 1 - 1e-10 < result.low <= result.high == 1
-    assert [finding.code for finding in result.findings] == ["probability-near-rounding"]
+    assert [finding.code for finding in result.findings] == ["unresolved-figure"]
 
 
 @pytest.mark.parametrize(
@@ -254,7 +254,7 @@ def test_simulation_does_not_depend_on_the_workers():
 def test_few_ruined_paths_are_flagged():
     result = op.survival_probability(1, UNIT, 500, 1, copula=op.GumbelCopula(2), paths=100)
     assert result.low == pytest.approx(0.025 ** (1 / 100))
-    assert result.findings[0].code == "few-paths"
+    assert result.findings[0].code == "few-years"
 
 
 def test_the_best_time_for_a_top_up():

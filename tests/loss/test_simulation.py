@@ -48,7 +48,7 @@ def test_sample_measures_by_hand():
 
 
 def test_heavy_and_infinite_tails_and_short_runs_carry_findings():
-    assert W1.simulate(50_000).expected_shortfall(0.999).findings[0].code == "heavy-tail-simulation"
+    assert W1.simulate(50_000).expected_shortfall(0.999).findings[0].code == "unstable-average"
     with pytest.warns(op.OpriskWarning, match="infinite mean"):
         shortfall = op.Compound(op.Poisson(1), op.GPD(1.2, 1)).simulate(999).expected_shortfall(0.9)
     assert shortfall == math.inf

@@ -26,7 +26,7 @@ def test_capital_keeps_the_interval_of_the_var():
 
 def test_the_floor_binds():
     capital = op.advanced_capital(50, standardised=100)
-    assert (capital, capital.findings[0].code) == (75, "floor-binds")
+    assert (capital, capital.findings[0].code) == (75, "rule-applies")
 
 
 def test_an_expected_loss_above_the_var_is_serious():

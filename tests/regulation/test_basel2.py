@@ -47,9 +47,9 @@ def test_lines_that_cancel_to_rounding_error_are_a_year_of_no_income():
 
 
 def test_no_positive_year_is_a_serious_finding():
-    with pytest.warns(op.OpriskWarning, match="no capital"):
+    with pytest.warns(op.OpriskWarning, match="no measure of capital"):
         assert op.basic_indicator_capital([-1, 0, -3]) == 0
-    with pytest.warns(op.OpriskWarning, match="no capital"):
+    with pytest.warns(op.OpriskWarning, match="no measure of capital"):
         assert op.standardised_capital({"Retail banking": [-1, 0, -3]}) == 0
 
 

@@ -1,4 +1,5 @@
 import math
+import re
 from datetime import date
 from pathlib import Path
 
@@ -67,7 +68,7 @@ def test_the_coefficients_are_marginal_in_any_unit(indicator, bucket, component,
         ([358] * 10, 1, []),
         ([0] * 10, math.log(math.e - 1), []),
         ([9999] + [358] * 10, 1, []),
-        ([358 * 32] * 5, math.log(math.e + 15), ["transitional-loss-history"]),
+        ([358 * 32] * 5, math.log(math.e + 15), ["short-loss-history"]),
         ([358 * 32] * 4, 1, ["short-loss-history"]),
     ],
 )
@@ -121,7 +122,7 @@ def test_a_floor_for_a_short_history_lapses_with_the_tenth_year(losses, multipli
     rules = op.Basel3Rules(short_history_floor=1)
     result = op.basel3_capital(35_000, losses, rules=rules, unit=1e6)
     assert result.multiplier == pytest.approx(multiplier)
-    assert ("multiplier-floor" in codes(result)) == floored
+    assert ("rule-applies" in codes(result)) == floored
 
 
 def test_a_floor_above_one_holds_with_no_losses_too():
@@ -203,7 +204,7 @@ def test_a_financial_year_runs_from_the_first_of_its_month(as_dates):
         "abcd", days, [1e5, 2e5, 3e5, 4e5], first_year=2016, last_year=2025, first_month=4
     )
     assert (losses.by_year[2016], losses.by_year[2025], losses.total) == (2e5, 3e5, 5e5)
-    assert "ends with 2025/26, and leaves out later losses: d (400,000)" in str(losses.findings[-1])
+    assert "to 2025/26, and leaves out later bookings: d (400,000)" in str(losses.findings[-1])
 
 
 def test_every_amount_counts_or_is_named_with_its_reason():
@@ -232,7 +233,8 @@ def test_every_amount_counts_or_is_named_with_its_reason():
         "below the threshold": {"small": 5_000},
         "excluded": {"sold": 300_000},
     }
-    assert [(each.code, each.grade, each.message.split(": ")[1]) for each in losses.findings] == [
+    named = [re.search(r": (.*?\)\.)", each.message)[1] for each in losses.findings]
+    assert [(each.code, each.grade, x) for each, x in zip(losses.findings, named, strict=True)] == [
         ("credit-related-left-out", "note", "loan (70,000)."),
         ("loss-before-window", "note", "old (900,000)."),
         ("loss-outside-window", "caution", "part year (60,000)."),

@@ -31,7 +31,7 @@ def test_the_cap_leaves_unit_linked_expenses_alone():
     charge = op.solvency_operational_charge(INSURER, 100)
     assert charge.capped
     assert charge.capital == pytest.approx(30 + 5)
-    assert [finding.code for finding in charge.capital.findings] == ["bscr-cap"]
+    assert [finding.code for finding in charge.capital.findings] == ["rule-applies"]
 
 
 def test_shrinking_premiums_earn_no_credit():

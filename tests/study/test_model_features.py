@@ -75,7 +75,7 @@ def test_a_cell_takes_its_events_and_has_its_own_threshold_family_and_frequency(
     assert (mine["severity"]["family"], other["severity"]["family"]) == ("weibull", "lognormal")
     assert (other["events"], other["threshold"]) == (120, 0)
     if method == BEST_FIT:
-        assert [f.cell for f in results.findings if f.code == "not-overdispersed"] == ["Mine"]
+        assert [f.cell for f in results.findings if f.code == "boundary-fit"] == ["Mine"]
     else:
         assert mine["frequency"]["variance"] > mine["frequency"]["rate"]
 

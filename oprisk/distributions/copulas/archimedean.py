@@ -58,11 +58,8 @@ class ArchimedeanCopula(Copula):
         if tau > 1 - 1e-12:
             raise InputError("Every column of data has the same ranks. Use ComonotonicCopula.")
         if tau < 0:
-            message = (
-                f"The data's Kendall's τ is {tau:.3g}, and {cls.__name__} has no negative "
-                "dependence, so the variables are taken as independent."
-            )
-            findings += (Finding("negative-dependence", "caution", message),)
+            limit = f"independence, although Kendall's τ is {tau:.3g}"
+            findings += (Finding.of("boundary-fit", family=cls.__name__, limit=limit),)
         return replace(cls.from_kendall(max(tau, 0.0)), findings=findings)
 
     def spearman_rho(self) -> float:

@@ -203,21 +203,16 @@ def require_consistent(matrix: FloatArray, repair: bool) -> tuple[FloatArray, tu
     smallest = float(np.linalg.eigvalsh(matrix)[0])
     if smallest >= -ROUNDING:
         return matrix, ()
-    fault = (
-        "The correlations contradict each other: the copula's own matrix, to which any rank "
-        f"correlations are converted, has the eigenvalue {smallest:.3g}"
-    )
     if not repair:
         raise InputError(
-            f"{fault}, and a correlation matrix has none below zero. Correct them, or pass "
-            "repair=True to use the nearest correlation matrix."
+            "The correlations contradict each other: the copula's own matrix, to which any rank "
+            f"correlations are converted, has the eigenvalue {smallest:.3g}, and a correlation "
+            "matrix has none below zero. Correct them, or pass repair=True to use the nearest "
+            "correlation matrix."
         )
     nearest = _nearest(matrix)
-    message = (
-        f"{fault}. The nearest correlation matrix is used, which moves no entry by more than "
-        f"{np.abs(nearest - matrix).max():.3g}."
-    )
-    return nearest, (Finding("repaired-correlation", "caution", message),)
+    change = np.abs(nearest - matrix).max()
+    return nearest, (Finding.of("repaired-correlation", eigenvalue=smallest, change=change),)
 
 
 def _nearest(matrix: FloatArray) -> FloatArray:
@@ -268,16 +263,10 @@ def kendall_matrix(observations: FloatArray) -> tuple[FloatArray, tuple[Finding,
     findings = []
     if size < _FEW_OBSERVATIONS:
         noise = 1.96 * math.sqrt((4 * size + 10) / (9 * size * (size - 1)))
-        message = (
-            f"With {size} observations, Kendall's τ of an independent pair is anywhere within "
-            f"±{noise:.2f}. Try stronger dependence than was fitted."
-        )
-        findings.append(Finding("few-observations", "caution", message))
-    tied = 1 - min(np.unique(column).size for column in observations.T) / size
-    if tied > 0.1:
-        message = (
-            f"In one column {tied:.0%} of the values repeat another, as periods without a loss "
-            "do. Ties bias a copula that is fitted to ranks. Use longer periods."
-        )
-        findings.append(Finding("tied-observations", "caution", message))
+        unknown = f"Kendall's τ to better than ±{noise:.2f}"
+        findings.append(Finding.of("few-observations", what="periods", count=size, unknown=unknown))
+    tied = size - min(np.unique(column).size for column in observations.T)
+    if tied > size / 10:
+        what = "values in one column"
+        findings.append(Finding.of("tied-observations", count=tied, size=size, what=what))
     return tau, tuple(findings)

@@ -272,11 +272,8 @@ class StudentTCopula(EllipticalCopula):
         if df is None:
             df = _fit_df(as_observations(data), np.array(start.correlation))
             if not 1.01 * _FITTED_DF[0] < df < 0.99 * _FITTED_DF[1]:
-                message = (
-                    f"The degrees of freedom ran to {df:.0f}, the end of the range searched, so "
-                    "the data do not settle them. Choose df, and see how far capital moves with it."
-                )
-                findings += (Finding("df-on-boundary", "caution", message),)
+                limit = f"{df:.0f} degrees of freedom, the end of the search"
+                findings += (Finding.of("boundary-fit", family="t copula", limit=limit),)
         return cls(start.correlation, df, labels=start.labels, findings=findings)
 
     def _marginal_log_odds(self, x: FloatArray) -> FloatArray:

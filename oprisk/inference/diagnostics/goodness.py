@@ -51,7 +51,8 @@ def goodness_of_fit(
 
     A fit brings its own data. It lies closer to them than the true law does, so textbook p-values
     are far too high; here each resample is drawn from the fit, recorded as the data were, and
-    refitted. A fitted frequency takes "chi2" only.
+    refitted. A fitted frequency takes "chi2" only. A² takes losses that equal the threshold as
+    rounded, and spreads them evenly up to the next loss.
 
     In place of a fit, give a severity with `amounts`, and `threshold` and `censored` as for
     `fit_severity`. Or give a frequency with `counts` and `exposures` as for `fit_frequency`, and
@@ -132,12 +133,7 @@ def _of_fit(
     fit: SeverityFit, names: list[str], resamples: int, seed: Seed, executor: Executor | None
 ) -> dict[str, FitTest]:
     parts, limiting = fit.resampler.map(partial(_of_refits, names), resamples, seed, executor)
-    findings = list(_findings(fit.distribution, fit.observations))
-    if limiting:
-        message = (
-            f"{limiting:,} of {resamples:,} resamples had no maximum and took the limiting law."
-        )
-        findings.insert(0, Finding("limiting-resamples", "note", message))
+    findings = list(_ties(fit.distribution, fit.observations))
     observed = _statistics(names, fit.observations.hazards(fit.distribution)[None])[:, 0]
     return {
         name: FitTest.from_resamples(name, value, drawn, limiting, findings)
@@ -158,13 +154,9 @@ def _of_given(
     work, rows = partial(_of_draws, names, law, seen), max(1, 60_000 // seen.amounts.size)
     simulated = np.hstack(list(map_chunks(work, int(resamples), rows, seed, executor)))
     observed = _statistics(names, seen.hazards(law)[None])[:, 0]
-    findings, (low, high) = list(_findings(law, seen)), law.support
-    if outside := int(np.sum(seen.exact < low) + np.sum(seen.amounts > high)):
-        message = (
-            f"{outside:,} of the losses lie outside this law's range, {low:g} to {high:g}. That "
-            "refutes it, whatever the p-value."
-        )
-        findings.append(Finding("impossible-loss", "serious", message))
+    findings, (low, high) = list(_ties(law, seen)), law.support
+    if np.any(seen.exact < low) or np.any(seen.amounts > high):
+        findings.append(Finding.of("impossible-loss", low=low, high=high))
         # A² is infinite then. Its allowance for losses that equal the threshold would hide that.
         observed[np.array(names) == "ad"] = np.inf
     return {
@@ -191,19 +183,10 @@ def _of_draws(
     return _statistics(names, hazards)
 
 
-def _findings(law: Severity, seen: Observations) -> Iterator[Finding]:
-    unexplained = ~(seen.censored | law.on_atom(seen.amounts))
-    if on_threshold := int(np.sum(unexplained & (seen.amounts == seen.thresholds))):
-        message = (
-            f"Losses equal to the threshold: {on_threshold:,}. The Anderson-Darling statistic "
-            "takes them as rounded, and spreads them evenly up to the next loss."
-        )
-        yield Finding("losses-on-threshold", "note", message)
-    amounts, counts = np.unique(seen.amounts[unexplained], return_counts=True)
+def _ties(law: Severity, seen: Observations) -> Iterator[Finding]:
+    unexplained = seen.amounts[~(seen.censored | law.on_atom(seen.amounts))]
+    counts, size = np.unique(unexplained, return_counts=True)[1], seen.amounts.size
     # A tie of m losses is a step of m / n in the cdf, and D is rejected from about 0.9 / √n.
-    if counts.max(initial=0) > max(2, seen.amounts.size**0.5 / 2):
-        message = (
-            f"{counts.max():,} losses share the amount {amounts[counts.argmax()]:g}. The tests "
-            "assume unrounded amounts, so ties alone may make them reject."
-        )
-        yield Finding("tied-losses", "caution", message)
+    if counts.max(initial=0) > max(2, size**0.5 / 2):
+        tied = unexplained.size - counts.size
+        yield Finding.of("tied-observations", count=tied, size=size, what="losses")

@@ -19,26 +19,13 @@ from oprisk.core.checks import (
 )
 from oprisk.core.errors import FitError, InputError
 from oprisk.core.estimate import Estimate
-from oprisk.core.findings import Finding, announce
+from oprisk.core.findings import announce
 from oprisk.distributions.continuous import GEV
-from oprisk.inference.extremes.tail_fit import (
-    Figure,
-    TailLikelihood,
-    count_findings,
-    shape_findings,
-    stretch,
-)
+from oprisk.inference.extremes.tail_fit import Figure, TailLikelihood, stretch, tail_findings
 from oprisk.inference.fit import Fit
-from oprisk.inference.severity.families.excess import LOWEST_XI
+from oprisk.inference.severity.families.excess import LOWEST_XI, at_lowest_xi
 from oprisk.inference.severity.observations import checked_losses
 from oprisk.inference.severity.profile import likelihood_drop
-
-_AT_BOUND = Finding(
-    "boundary-fit",
-    "serious",
-    "The GEV's likelihood has no maximum inside its range: the fit runs to the bound ξ = -1, and "
-    "allows no loss larger than those seen. Look for a cap in the data, or use more blocks.",
-)
 
 
 @dataclass(frozen=True, eq=False)
@@ -162,7 +149,7 @@ def fit_block_maxima(amounts: ArrayLike, blocks: ArrayLike | None = None) -> Blo
     scale = likelihood.scale(xi, t)
     mu = float(maxima[0]) + likelihood.excess(0.0, xi, scale, 0.0)
     law = GEV(xi, mu, likelihood.sigma(xi, scale, 0.0))
-    findings = [_AT_BOUND] if xi == LOWEST_XI else []
+    findings = [at_lowest_xi("GEV")] if xi == LOWEST_XI else []
     return BlockMaximaFit(
         distribution=law,
         family="gev",
@@ -170,5 +157,5 @@ def fit_block_maxima(amounts: ArrayLike, blocks: ArrayLike | None = None) -> Blo
         loglik=loglik,
         parameters=law.parameters,
         data=maxima,
-        findings=announce(*findings, *count_findings(maxima.size, "blocks"), *shape_findings(law)),
+        findings=announce(*findings, *tail_findings(law, maxima.size, "blocks")),
     )

@@ -156,14 +156,6 @@ def _highest(
     return float(found.x), -float(found.fun)
 
 
-_SHORT_INTERVAL = Finding(
-    "short-interval",
-    "caution",
-    "The bootstrap interval of a fit by moments covers less than it says, mostly by ending too "
-    "low. Maximum likelihood gives a better one.",
-)
-
-
 @dataclass(frozen=True, eq=False)
 class PeaksLikelihood(TailLikelihood):
     """GPD excesses (Karam and Planchet 2012, eq. 3.58), and a binomial share of `total` losses."""
@@ -251,7 +243,8 @@ class TailFit(SeverityFit):
 
         With the tail's share p it is u + β ((p / (1 - level))^ξ - 1) / ξ. The interval is from the
         profile likelihood and allows for the error in p as well as in ξ and β. Fits by moments get
-        percentiles of 999 refits with seed 0. Neither allows for the choice of the threshold.
+        percentiles of 999 refits with seed 0. Neither allows for the choice of the threshold,
+        and below ξ = -1/2 the usual theory of likelihood intervals fails.
         """
         return self._measure(level, confidence, shortfall=False)
 
@@ -278,16 +271,13 @@ class TailFit(SeverityFit):
             method, (low, high) = "profile likelihood", self._profile(figure, confidence, shortfall)
         else:
             method, (low, high) = "bootstrap", self._percentiles(figure, confidence)
-            findings += (_SHORT_INTERVAL,)
+            findings += (Finding.of("moment-fit", method=self.method),)
         if low < 0:
-            message = (
-                "The interval reaches below the threshold, where the GPD was not fitted, so its "
-                "lower end is an extrapolation. Lower the threshold."
-            )
-            findings += (Finding("level-near-threshold", "caution", message),)
+            source = "extending the GPD below its threshold, where it was not fitted"
+            findings += (Finding.of("approximation", source=source),)
         value, u = self.threshold + excess, self.threshold
         ends = max(u + min(low, excess), 0.0), u + max(high, excess)
-        return Estimate(value, *ends, method, "parameter", findings)
+        return Estimate(value, *ends, method, "parameter", dict.fromkeys(findings))
 
     def _profile(self, figure: Figure, confidence: float, shortfall: bool) -> tuple[float, float]:
         region, floor = self.likelihood, self.loglik - likelihood_drop(confidence)
@@ -323,13 +313,11 @@ class TailFit(SeverityFit):
         if counted_from is not None:
             raise InputError("A tail fit takes no counted_from: count the losses it was given.")
         whole = super().annual_loss(frequency, ground_up=ground_up)
-        message = (
-            f"Losses up to the tail threshold {self.threshold:g} are left out of this annual "
-            "loss. Use fit_spliced to include them."
-        )
-        left_out = (Finding("tail-only", "caution", message),) * (self.tail_probability < 1)
+        remarks = self.findings
+        if self.tail_probability < 1:
+            remarks += (Finding.of("tail-only", threshold=self.threshold),)
         count = whole.frequency.thinned(self.tail_probability)
-        return Compound(count, self.distribution, remarks=self.findings + left_out)
+        return Compound(count, self.distribution, remarks=remarks)
 
 
 def _excess_measure(shortfall: bool, hazard: float, xi: float, beta: float, shift: float) -> float:
@@ -366,63 +354,37 @@ def fit_tail(amounts: ArrayLike, tail_threshold: float, *, method: str = "likeli
     fit = TailFit(total=losses.size, **{f.name: getattr(plain, f.name) for f in fields(plain)})
     kept = "boundary-fit", "impossible-loss", "looks-capped"
     findings = [each for each in plain.findings if each.code in kept]
-    findings += count_findings(peaks.size, "exceedances")
-    findings += shape_findings(fit.distribution)
-    if method == "likelihood":
-        findings += _doubt_on_the_mean(fit)
-    else:
-        findings += _doubt_on_moments(fit.method, best.distribution.parameters["xi"])
+    findings += tail_findings(fit.distribution, peaks.size, "exceedances")
+    if method != "likelihood":
+        # Once the true ξ is half of the most that the method can give, the estimate is no longer
+        # normal in large samples, and is too low on average.
+        reach = best.distribution.parameters["xi"] / (0.5 if method == "moments" else 1.0)
+        if reach >= 0.5:
+            grade: Grade = "serious" if reach >= 1 else "caution"
+            findings.append(Finding.of("moment-fit", grade, method=fit.method))
+    elif _may_have_no_mean(fit):
+        findings.append(Finding.of("unstable-average"))
     return replace(fit, findings=announce(*findings))
 
 
-def count_findings(size: int, what: str) -> Iterator[Finding]:
-    """With fewer than 50 observations the 95% interval of a ξ near 1/2 is wider than ±0.4."""
-    if size < 50:
-        message = (
-            f"The tail rests on only {size} {what}, so ξ and every high quantile are poorly "
-            "determined. Read the intervals, not the estimates."
-        )
-        yield Finding(f"few-{what}", "serious" if size < 10 else "caution", message)
-
-
-def shape_findings(law: Severity) -> Iterator[Finding]:
-    """What the fitted ξ of a GPD or a GEV implies."""
-    xi = law.parameters["xi"]
-    if xi >= 1:
-        yield INFINITE_MEAN
-    elif xi >= 0.5:
-        message = (
-            f"With ξ = {xi:.2f} the tail has an infinite variance, so sample averages and "
-            "simulated expected shortfalls settle very slowly."
-        )
-        yield Finding("infinite-variance", "caution", message)
-    elif xi < 0:
-        message = f"With ξ = {xi:.2g} the fit allows no loss above {law.support[1]:.6g}."
-        if xi < -0.5:
-            message += " Below ξ = -1/2 the usual theory of likelihood intervals fails too."
-        yield Finding("bounded-tail", "caution", message)
-
-
-def _doubt_on_the_mean(fit: TailFit) -> Iterator[Finding]:
+def _may_have_no_mean(fit: TailFit) -> bool:
+    """Whether the 95% interval of ξ reaches 1."""
     # The standard error of ξ is 2 / √n at ξ = 1, so most fits need no search to rule that out.
     near = 0 < 1 - fit.distribution.xi < 5 / math.sqrt(fit.exceedances)
-    if near and fit.likelihood.ridge(1.0)[1] >= fit.loglik - likelihood_drop(0.95):
-        message = (
-            "The 95% interval of ξ reaches 1, so the data cannot rule out an infinite mean, and "
-            "expected shortfall has no upper bound."
-        )
-        yield Finding("mean-may-be-infinite", "caution", message)
+    return near and fit.likelihood.ridge(1.0)[1] >= fit.loglik - likelihood_drop(0.95)
 
 
-def _doubt_on_moments(method: str, likely_xi: float) -> Iterator[Finding]:
-    ceiling = 0.5 if method == "moments" else 1.0
-    # Once the true ξ is half of the most that the method can give, the estimate is no longer normal
-    # in large samples, and is too low on average.
-    if likely_xi >= ceiling / 2:
-        message = (
-            f"Maximum likelihood gives ξ = {likely_xi:.2f}. A fit by {method} cannot exceed "
-            f"{ceiling:g} and tends to understate a tail beyond {ceiling / 2:g}, as does its "
-            "interval. Use maximum likelihood."
-        )
-        grade: Grade = "serious" if likely_xi >= ceiling else "caution"
-        yield Finding("too-heavy-for-moments", grade, message)
+def tail_findings(law: Severity, size: int, what: str) -> Iterator[Finding]:
+    """What the ξ of a GPD or a GEV implies, when it is fitted to `size` observations.
+
+    With fewer than 50, the 95% interval of a ξ near 1/2 is wider than ±0.4.
+    """
+    if size < 50:
+        grade: Grade = "serious" if size < 10 else "caution"
+        unknown = "ξ or any high quantile"
+        yield Finding.of("few-observations", grade, what=what, count=size, unknown=unknown)
+    xi = law.parameters["xi"]
+    if xi >= 0.5:
+        yield INFINITE_MEAN if xi >= 1 else Finding.of("unstable-average")
+    elif xi < 0:
+        yield Finding.of("light-tail", largest=f"{law.support[1]:,.6g}")

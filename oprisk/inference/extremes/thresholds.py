@@ -45,7 +45,8 @@ class ThresholdCurve:
 def mean_excess(amounts: ArrayLike, *, confidence: float = 0.95) -> ThresholdCurve:
     """The mean of x - u over the losses above u (Karam and Planchet 2012, eq. 3.57).
 
-    Under a GPD it is a straight line of slope ξ / (1 - ξ). The band is Student's for a mean.
+    Under a GPD it is a straight line of slope ξ / (1 - ξ). The band is Student's for a mean,
+    and is too narrow from ξ = 1/2, where a finding says so.
     """
     require_confidence(confidence)
     falling, thresholds, counts = _every_threshold(amounts, 5)
@@ -65,14 +66,8 @@ def _band_findings(losses: FloatArray, threshold: float) -> tuple[Finding, ...]:
         return ()
     with carrying_findings():
         xi = fit_tail(losses, threshold).distribution.xi
-    if xi < 0.5:
-        return ()
-    effect = "mean excess does not exist" if xi >= 1 else "variance is infinite"
-    message = (
-        f"The losses above {threshold:g} have a fitted ξ of {xi:.2f}, at which the true {effect}. "
-        "The band is then too narrow; rely on the threshold-stability plot."
-    )
-    return (Finding("band-too-narrow", "caution", message),)
+    code = "infinite-mean" if xi >= 1 else "unstable-average"
+    return (Finding.of(code, "caution"),) if xi >= 0.5 else ()
 
 
 def hill_estimates(amounts: ArrayLike, *, confidence: float = 0.95) -> ThresholdCurve:
@@ -167,7 +162,7 @@ def suggest_threshold(
             break
     place = len(p_values) - needed if found else int(np.argmax(p_values))
     explanation = _explain(candidates, counts, p_values, place, found)
-    findings = () if found else (Finding("no-stable-threshold", "caution", explanation),)
+    findings = () if found else (Finding.of("no-stable-threshold", threshold=candidates[place]),)
     tested = dict(zip(candidates, p_values, strict=False))
     return ThresholdChoice(candidates[place], int(counts[place]), explanation, tested, findings)
 
@@ -175,13 +170,13 @@ def suggest_threshold(
 def _explain(
     candidates: list[float], counts: IntArray, p_values: list[float], place: int, found: bool
 ) -> str:
-    test = f"the Anderson-Darling test does not reject a GPD at the {_SIGNIFICANCE:.0%} level"
+    verb = "rejects" if len(candidates) == 1 and not found else "does not reject"
+    test = f"the Anderson-Darling test {verb} a GPD at the {_SIGNIFICANCE:.0%} level"
     field_of = f"{len(candidates)} candidates from {candidates[0]:,.6g} to {candidates[-1]:,.6g}"
     chosen = f"The threshold {candidates[place]:,.6g} leaves {counts[place]:,} losses above it."
     p_value = f"(p = {p_values[place]:.3f})"
     if len(candidates) == 1:
-        outcome = test if found else test.replace("does not reject", "rejects")
-        return f"{chosen} The data allow no other candidate, and there {outcome} {p_value}."
+        return f"{chosen} The data allow no other candidate, and there {test} {p_value}."
     if found:
         return (
             f"{chosen} It is the lowest of {field_of} at which {test} {p_value}, "

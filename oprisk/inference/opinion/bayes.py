@@ -25,7 +25,7 @@ from oprisk.core.checks import (
 )
 from oprisk.core.errors import AccuracyError, InputError
 from oprisk.core.estimate import Estimate
-from oprisk.core.findings import Finding, announce
+from oprisk.core.findings import Finding
 from oprisk.distributions.continuous import Lognormal
 from oprisk.distributions.frequency import Frequency, NegativeBinomial, Poisson
 from oprisk.distributions.severity import Severity
@@ -287,11 +287,7 @@ def _spread_from_interval(
     spread = optimize.brentq(gap, *spreads[crossings[0] : crossings[0] + 2], xtol=1e-300)
     if crossings.size == 1:
         return spread, ()
-    message = (
-        f"{crossings.size} priors fit the interval {low:g} to {high:g}. The narrowest was taken, "
-        "which resists the data most. A lower end further from zero would settle it."
-    )
-    return spread, announce(Finding("several-priors", "caution", message))
+    return spread, (Finding.of("several-priors", count=crossings.size, low=low, high=high),)
 
 
 # Next year's loss when the parameters are uncertain.

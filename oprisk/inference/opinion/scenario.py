@@ -22,7 +22,7 @@ from scipy import optimize, special
 from oprisk.core.arrays import FloatArray
 from oprisk.core.checks import require, require_choice, require_level, require_positive
 from oprisk.core.errors import InputError
-from oprisk.core.findings import Finding, announce
+from oprisk.core.findings import Finding
 from oprisk.core.streams import Seed, generator
 from oprisk.distributions.continuous import Loglogistic, Lognormal, Weibull
 from oprisk.distributions.frequency import Frequency, Poisson
@@ -117,7 +117,7 @@ class Scenario:
             fits.reverse()
         object.__setattr__(self, "severity", fits[0])
         object.__setattr__(self, "alternative", fits[1] if len(fits) > 1 else None)
-        object.__setattr__(self, "findings", announce(*self._remarks()))
+        object.__setattr__(self, "findings", tuple(self._remarks()))
 
     @classmethod
     def from_mode(
@@ -248,30 +248,20 @@ class Scenario:
         if self.answers:
             return [self._agreement()]
         if self.alternative is not None:
-            taken, other = self.severity, self.alternative
             rare = self.exceedance_probability / 100
-            message = (
-                f"Two {self.family} severities fit these answers. The one with the {self.spread} "
-                f"spread was taken ({_described(taken, rare)}). The other is as consistent with "
-                f"them ({_described(other, rare)}). Ask the expert for the median to settle it."
-            )
-            return [Finding("two-severities", "caution", message)]
+            taken, other = (_described(law, rare) for law in (self.severity, self.alternative))
+            facts = {"family": self.family, "spread": self.spread, "taken": taken, "other": other}
+            return [Finding.of("two-severities", **facts)]
+        # Only a Weibull with a shape above 1 has a positive mode.
         if self.family == "weibull" and self.typical_is == "mode":
-            message = (
-                "Only a Weibull with a shape above 1 has a positive mode, and its tail is lighter "
-                "than exponential. It may understate capital: compare the lognormal."
-            )
-            return [Finding("light-tail", "caution", message)]
+            return [Finding.of("light-tail", largest="unlimited")]
         return []
 
     def _agreement(self) -> Finding:
         """How well the answers of `from_return_periods` agree with the fitted severity."""
         if len(self.answers) == 2:
-            message = (
-                f"Two answers fix a {self.family} severity exactly, so they cannot show whether "
-                "that family suits them. Ask for a third."
-            )
-            return Finding("return-period-fit", "note", message)
+            unknown = f"whether a {self.family} severity suits them"
+            return Finding.of("few-observations", "note", what="answers", count=2, unknown=unknown)
         rate = self.count.mean()
         periods, given = np.transpose(self.answers)
         own = self.severity.isf(1 / (rate * periods))
@@ -283,16 +273,20 @@ class Scenario:
             for pair in itertools.pairwise(self.answers)
         ]
         agree = max(fitted / amount, amount / fitted) <= _CLOSE
-        message = (
-            f"The {len(self.answers)} answers {'agree' if agree else 'do not agree'} with one "
-            f"{self.family} severity. It is furthest from the {_amount(amount)} given for once in "
-            f"{years:,g} years, where it has {_amount(fitted)}, a gap of "
-            f"{abs(fitted / amount - 1):.1%}. Taken two at a time, neighbouring answers put the "
-            f"loss of once in {rare:,g} years between {_amount(min(reach))} and "
-            f"{_amount(max(reach))}."
+        return Finding.of(
+            "return-period-fit",
+            "note" if agree else "caution",
+            count=len(self.answers),
+            agree="agree" if agree else "do not agree",
+            family=self.family,
+            years=years,
+            given=_amount(amount),
+            fitted=_amount(fitted),
+            gap=abs(fitted / amount - 1),
+            rare=rare,
+            low=_amount(min(reach)),
+            high=_amount(max(reach)),
         )
-        advice = "" if agree else " Put the gap to the expert, or try another family."
-        return Finding("return-period-fit", "note" if agree else "caution", message + advice)
 
 
 def _count(frequency: float | Frequency) -> Frequency:

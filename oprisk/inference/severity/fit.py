@@ -202,11 +202,7 @@ def fit_with(
         estimated = dict.fromkeys(names[: len(estimated)], 0.0)
     findings += [*_findings(law, seen, len(estimated)), *_cap_findings(seen)]
     if estimator.method == MomentFamily.method and law.tail_index <= 2 * len(estimated):
-        message = (
-            "The tail is too heavy for sample moments to settle, and a moment fit understates it. "
-            "Use maximum likelihood."
-        )
-        findings.append(Finding("unstable-moments", "caution", message))
+        findings.append(Finding.of("moment-fit", method=estimator.method))
     return SeverityFit(
         distribution=law,
         family=estimator.name,
@@ -248,11 +244,7 @@ def _cap_findings(seen: Observations) -> Iterator[Finding]:
         return
     neighbours = np.unique(seen.amounts, return_counts=True)[1][-6:-1]
     if tied >= 2 * np.median(neighbours):
-        message = (
-            f"{tied:,} losses equal the largest amount, {top:,.12g}, so they look capped. If the "
-            "true losses were larger, the fit understates the tail: mark them as censored."
-        )
-        yield Finding("looks-capped", "caution", message)
+        yield Finding.of("looks-capped", count=tied, amount=top)
 
 
 def _findings(law: Severity, seen: Observations, size: int) -> Iterator[Finding]:
@@ -261,24 +253,14 @@ def _findings(law: Severity, seen: Observations, size: int) -> Iterator[Finding]
         yield INFINITE_MEAN
     if len(losses) < 10 * size:
         kind = "uncensored losses" if seen.censored.any() else "losses"
-        message = f"The fit rests on {len(losses)} {kind}, fewer than ten for each parameter."
-        yield Finding("few-losses", "caution", message)
+        yield Finding.of("few-observations", what=kind, count=len(losses), unknown="the severity")
     if law.support[0] >= threshold > 0:
-        message = (
-            f"This distribution is conditional: it describes the losses from {threshold:g} on. "
-            "The fit gives no ground-up law, so the frequency cannot be grossed up."
-        )
-        yield Finding("conditional-fit", "note", message)
+        yield Finding.of("recorded-only", "note", share="none", threshold=threshold)
     elif law.cdf(threshold) > 0.9:
-        message = (
-            f"The fit implies that only {_share(law.logsf(threshold))} of all losses reach the "
-            f"threshold {threshold:g}. Rely on it for the recorded losses; a frequency grossed up "
-            "with it is an extrapolation."
-        )
-        yield Finding("mostly-unrecorded", "caution", message)
+        share = f"all but {_share(law.logsf(threshold))}"
+        yield Finding.of("recorded-only", share=share, threshold=threshold)
     if math.isinf(law.truncated(threshold).logpdf(losses[[0, -1]]).min()):
-        message = "The fitted law rules out a loss that was observed. Use maximum likelihood."
-        yield Finding("impossible-loss", "serious", message)
+        yield Finding.of("impossible-loss", low=law.support[0], high=law.support[1])
 
 
 def _share(log_probability: float) -> str:

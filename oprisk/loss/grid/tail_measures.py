@@ -21,17 +21,11 @@ from oprisk.loss.grid.refinement import RoundingEffects, Search, extrapolate
 
 Bracket = tuple[float, float, float]
 
-_ON_A_STEP = Finding(
-    "level-on-a-step",
-    "caution",
-    "The level coincides with a step of the distribution function, to within rounding. VaR is "
-    "the lower end of the flat stretch, and the interval reaches to the upper end.",
+_ON_A_STEP = Finding.of(
+    "unresolved-figure", "caution", cause="the level falls on a step of the distribution function"
 )
-_APPROXIMATE = Finding(
-    "approximation",
-    "caution",
-    "The single-loss approximation has no error bound. It leaves out all losses but the largest, "
-    "so it understates capital unless the tail is very heavy.",
+_APPROXIMATE = Finding.of(
+    "approximation", source="counting only a year's largest loss, which understates capital"
 )
 
 

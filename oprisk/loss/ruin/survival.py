@@ -14,13 +14,14 @@ from oprisk.core.arrays import FloatArray
 from oprisk.core.checks import require, require_count, require_positive
 from oprisk.core.errors import AccuracyError, InputError
 from oprisk.core.estimate import Estimate, clopper_pearson
-from oprisk.core.findings import Finding, announce
+from oprisk.core.findings import Finding
 from oprisk.core.streams import Seed, map_chunks
 from oprisk.distributions.copulas.base import Copula
 from oprisk.distributions.severity import Severity
 from oprisk.loss.grid.tail_measures import Bracket
 from oprisk.loss.ruin.process import MOST_WORK, RiskProcess, TooLargeError, poisson_losses
 from oprisk.loss.ruin.reserve import Reserve, ReservePlan, Schedule
+from oprisk.loss.simulation import few_decide
 
 PATHS = 200_000
 _MOST_PATHS = 100_000_000
@@ -93,22 +94,12 @@ def share_surviving(deficits: FloatArray, findings: tuple[Finding, ...]) -> Esti
     survived = deficits.shape[1] - ruined
     low, high = clopper_pearson(survived, survived + ruined)
     if min(ruined, survived) < 10:
-        message = (
-            f"{ruined:,} simulated paths were ruined and {survived:,} survived, too few of one "
-            "kind to measure its chance. Rely on the interval, or simulate more paths."
-        )
-        findings += announce(Finding("few-paths", "caution", message))
+        findings += (few_decide(min(ruined, survived), ruined + survived, what="paths"),)
     return Estimate(survived / (survived + ruined), low, high, "simulation", "simulation", findings)
 
 
 CELLS = [2**power for power in range(6, 22)]
 EXACT, REFINED, BOUNDED = "exact lattice", "refined lattices", "rounding down and up"
-
-_AT_THE_FLOOR = Finding(
-    "probability-near-rounding",
-    "note",
-    "Ruin or survival is so unlikely that rounding error hides it. Rely on the interval.",
-)
 
 
 def survival_probability(
@@ -171,7 +162,8 @@ def independent_survival(
         with suppress(TooLargeError):
             value, low, high = method(process, rtol)
             if high - value > rtol * min(value, 1 - value):
-                findings += (_AT_THE_FLOOR,)
+                cause = "ruin or survival is so unlikely that rounding error hides it"
+                findings += (Finding.of("unresolved-figure", cause=cause),)
             return probability((value, low, high), name, findings)
     raise AccuracyError(
         f"The survival probability cannot be found to rtol={rtol:g} on the finest lattice "

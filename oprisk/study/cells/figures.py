@@ -85,7 +85,7 @@ def _simulated(name: str, loss: Compound, model: Model) -> Estimate | None:
     if not loss.severity.has_atoms:
         years = int(np.clip(2e6 / rate, 1000, 20_000))
         estimate = loss.simulate_value_at_risk(model.level, years, seed)
-        if all(finding.code != "uneven-simulation" for finding in estimate.findings):
+        if all(finding.code != "few-years" for finding in estimate.findings):
             return estimate
     years = math.ceil(np.clip(5e6 / rate, 10 / (1 - model.level), 200_000))
     return loss.simulate(years, seed).value_at_risk(model.level) if years * rate < 1e8 else None

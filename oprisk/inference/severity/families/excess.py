@@ -175,11 +175,13 @@ class GPDFamily(SeverityFamily):
         return GPD(xi, from_zero) if self.ground_up and from_zero > 0 else GPD(xi, beta, threshold)
 
     def at_limit(self, limit: str) -> Finding:
-        message = (
-            f"The GPD's likelihood has no maximum inside its range: {limit}. It allows no loss "
-            "larger than those seen. Look for a cap in the data, or use more losses."
-        )
-        return Finding("boundary-fit", "serious", message)
+        return at_lowest_xi("GPD")
+
+
+def at_lowest_xi(family: str) -> Finding:
+    """The finding on a GPD or a GEV whose likelihood is highest at the bound of ξ."""
+    limit = "a law with ξ = -1, which allows no loss larger than those seen"
+    return Finding.of("boundary-fit", "serious", family=family, limit=limit)
 
 
 def _highest_peak(y: FloatArray, start: FloatArray | None) -> FloatArray:
