@@ -49,7 +49,7 @@ parts:
       - file: docs/running
       - file: docs/own-losses
       - file: docs/averaged-capital
-      - file: docs/best-fit
+      - file: docs/findings
       - file: docs/loss-file
       - file: docs/given-models
       - file: docs/model-file

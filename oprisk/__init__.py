@@ -1,12 +1,6 @@
 """Operational risk capital, with the error of every figure stated."""
 
-import sys
-
 import lazy_loader
-
-from oprisk.moved import Forwarder
-
-sys.meta_path.append(Forwarder())
 
 # The names are listed in __init__.pyi. Loading them on first use keeps pandas out of a program
 # that reads no file, and lets the command answer --help at once.

@@ -127,4 +127,4 @@ from .regulation.solvency2 import SolvencyCharge as SolvencyCharge
 from .regulation.solvency2 import basic_scr as basic_scr
 from .regulation.solvency2 import solvency_capital_requirement as solvency_capital_requirement
 from .regulation.solvency2 import solvency_operational_charge as solvency_operational_charge
-from .study.settings.reading import read_model as read_model
+from .study.model import read_model as read_model

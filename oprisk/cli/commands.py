@@ -12,13 +12,13 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from oprisk.cli import MOST_WORKERS, executor_for, progress_display
 from oprisk.cli.options import reads_a_file
-from oprisk.cli.running import MOST_WORKERS, executor_for, progress_display
 from oprisk.core.errors import InputError
 from oprisk.core.version import __version__
 
 if TYPE_CHECKING:
-    from oprisk.study.settings.model import Model
+    from oprisk.study.model import Model
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 
@@ -62,9 +62,10 @@ def check(
 ) -> None:
     """Say how a loss file was read, and reconcile its rows to events."""
     from oprisk.present.reading import reading_json, reading_text
-    from oprisk.study.inputs import read_for
+    from oprisk.study.reading import read_register
 
-    records = read_for(file, _model(model, settings))
+    chosen = _model(model, settings)
+    records = read_register(file, chosen.reading, chosen.period)
     print(json.dumps(reading_json(records), indent=1) if as_json else reading_text(records))
 
 
@@ -88,15 +89,15 @@ def report(
 ) -> None:
     """Fit or check a loss model, and write report.html, results.xlsx and results.json."""
     from oprisk.present.report.study import run_study
-    from oprisk.present.report.summary import summary_text
-    from oprisk.study.results.files import require_writable
+    from oprisk.present.report.wording import summary_text
+    from oprisk.study.stored import require_writable
 
     chosen = _model(model, settings | {"threshold": threshold, "seed": seed})
-    require_writable(out)
+    require_writable(out, [*([file] if file else []), *chosen.paths.values()])
     with executor_for(workers, scheduler) as executor, progress_display() as progress:
         study = run_study(file, chosen, compare=compare, executor=executor, progress=progress)
         page = study.write(out, executor=executor, progress=progress)
-    summary = summary_text(study.results.as_json())
+    summary = summary_text(study.results)
     _say(f"{summary}\n\nWrote {page}, with results.xlsx and results.json beside it.")
 
 
@@ -112,14 +113,15 @@ def init(
     force: Force = False,
 ) -> None:
     """Write a commented model file that fits the losses."""
-    from oprisk.study.inputs import read_for
-    from oprisk.study.starter import starter_model
+    from oprisk.study.model import starter_model
+    from oprisk.study.reading import read_register
+    from oprisk.study.stored import require_writable
 
     out = out / "model.toml" if out.is_dir() else out
-    if out.resolve() == file.resolve():
-        raise InputError("--out names the loss file itself. Give another name.")
+    require_writable(out.parent, [file], [out.name])
     model = _model(None, settings | {"threshold": threshold})
-    _write_new(out.parent, {out.name: starter_model(read_for(file, model), model)}, force)
+    records = read_register(file, model.reading, model.period)
+    _write_new(out.parent, {out.name: starter_model(records, model)}, force)
     _say(f"Wrote {out}. Edit it, then run: {_report_command(file, out, Path('report'))}")
 
 
@@ -130,17 +132,15 @@ def verify(
     scheduler: Scheduler = None,
 ) -> None:
     """Run a study again from its results.json. Exit with 1 if an input or a result has changed."""
+    from oprisk.study.steps import Workers
     from oprisk.study.verify import verify_study
-    from oprisk.study.workers import Workers
 
     with executor_for(workers, scheduler) as executor, progress_display() as progress:
-        found, remarks = verify_study(folder, Workers(executor, progress))
-    changes = list(found)
+        changes, remarks = verify_study(folder, Workers(executor, progress))
     for remark in remarks:
         _say(remark)
     if not changes:
-        apart = ", apart from what is listed above" if remarks else ""
-        _say(f"Verified: the inputs are unchanged, and a new run gives the same results{apart}.")
+        _say("Verified: every file is unchanged, and a new run gives the same results.")
         return
     if len(changes) > _CHANGES_SHOWN:  # The last lines name any library that has changed.
         changes[_CHANGES_SHOWN - 8 : -7] = [f"... {len(changes) - _CHANGES_SHOWN + 1:,} more ..."]
@@ -182,8 +182,7 @@ def book(out: Folder) -> None:
 
 
 def _model(path: Path | None, settings: Mapping[str, Any]) -> "Model":
-    from oprisk.study.settings.model import Model
-    from oprisk.study.settings.reading import overridden, read_model
+    from oprisk.study.model import Model, overridden, read_model
 
     return overridden(read_model(path) if path else Model(), settings)
 
@@ -195,7 +194,7 @@ def _report_command(losses: Path, model: Path, out: Path) -> str:
 
 
 def _write_new(folder: Path, texts: Mapping[str, str], force: bool) -> None:
-    from oprisk.study.results.files import write_whole
+    from oprisk.study.stored import write_whole
 
     for name, text in texts.items():
         path = folder / name

@@ -1,1 +1,5 @@
-"""A study flows one way: records, scope, cells, bank, checks, results. `run.py` has the steps."""
+"""A study, cut by subject: each module has its settings, its step and its result.
+
+`run.py` calls the steps in turn, `model.py` puts their settings together, and `stored.py` their
+results.
+"""

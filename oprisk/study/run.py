@@ -2,42 +2,38 @@
 
 import platform
 from collections.abc import Mapping
+from datetime import date
 from functools import partial
 from importlib import metadata
 from pathlib import Path
 from typing import Any
 
-from oprisk.core.arrays import FloatArray
 from oprisk.core.errors import InputError
 from oprisk.core.findings import Finding, carrying_findings
 from oprisk.core.version import __version__
-from oprisk.records.result import LossRecords
-from oprisk.study.bank.capital import capital_record, insured_capital, total_capital
-from oprisk.study.bank.dependence import diversify
-from oprisk.study.bank.formulas import standard_formulas
-from oprisk.study.bank.return_periods import return_periods
-from oprisk.study.cells.estimation import best_fit_capital, estimate_cells
-from oprisk.study.cells.figures import cell_result
-from oprisk.study.cells.given import matched_by_name, with_losses
-from oprisk.study.cells.model import CellModel
-from oprisk.study.cells.stated import stated_cells
-from oprisk.study.checks.back_test import back_test
-from oprisk.study.checks.comparison import comparison
-from oprisk.study.checks.findings import bank_findings, graded, is_supported
-from oprisk.study.checks.given import check_given_cells, check_given_total
-from oprisk.study.checks.late_reporting import late_reporting
-from oprisk.study.checks.opinion import bank_opinion, opinion_findings
-from oprisk.study.checks.sensitivity import sensitivities, sensitivity_findings
-from oprisk.study.inputs import read_inputs
-from oprisk.study.results.comparison import Earlier
-from oprisk.study.results.data import NO_DATA
-from oprisk.study.results.schema import Results
-from oprisk.study.scope.cell_losses import CellLosses, form_cells
-from oprisk.study.scope.events import Scope, select_events
-from oprisk.study.scope.reconciliation import reconciliation
-from oprisk.study.settings.formulas import Basel
-from oprisk.study.settings.model import Model
-from oprisk.study.workers import Workers
+from oprisk.study.back_test import back_test
+from oprisk.study.bank import (
+    bank_findings,
+    capital_record,
+    graded,
+    return_periods,
+    sensitivities,
+    total_capital,
+)
+from oprisk.study.cells import Cell, cell_result
+from oprisk.study.comparison import Run, comparison
+from oprisk.study.dependence import Dependence, diversify, suited
+from oprisk.study.fitted.estimate import fit_cells
+from oprisk.study.formulas import standard_formulas
+from oprisk.study.given.challenge import Owner, check_given
+from oprisk.study.given.replicate import given_cell
+from oprisk.study.insurance import insured_capital
+from oprisk.study.model import Model, with_tables
+from oprisk.study.reading import Data, Losses, read_all_losses
+from oprisk.study.scenarios import bank_opinion, scenario_cell
+from oprisk.study.scope import Note, Scope, settle_scope
+from oprisk.study.steps import Workers
+from oprisk.study.stored import Results
 
 _LIBRARIES = ("numpy", "scipy", "pandas", "pydantic", "matplotlib")
 
@@ -46,122 +42,120 @@ def compute_study(
     source: Any,
     model: Model,
     workers: Workers,
-    earlier: Earlier | None = None,
+    earlier: Run | None = None,
     found: Mapping[str, Path] | None = None,
-) -> tuple[Results, list[CellModel]]:
-    """The results for the losses in `source`, if any, and the cells' models behind them.
+) -> tuple[Results, list[Cell]]:
+    """The results for the losses in `source`, if any, and the cells behind them.
 
-    `earlier` is the `summary_of` a run to compare with. `found` has external files by their role.
+    `earlier` is a run to compare with. `found` has the files that have moved, by their role.
     """
     with carrying_findings():
+        # Whatever can be refused is refused here, before anything is fitted.
         workers.progress("Reading the inputs", 0, 1)
-        model, records, external, inputs, on_tables = read_inputs(source, model, found or {})
+        external = {cell.name: cell.external for cell in model.cells}
+        paths = model.paths | dict(found or {})
+        losses = read_all_losses(source, model.reading, model.period, external, paths)
+        model, files, on_tables = with_tables(model, losses.currency)
+        if earlier:
+            earlier.require_currency(losses.currency)
+        records, level, executor = losses.records, model.level, workers.executor
+        scope = _scope(losses, model) if records else None
+        stated, dependence, on_stated = _stated_cells(model, scope)
+        formulas, on_formulas = standard_formulas(records, scope, model.basel, model.solvency)
 
-        workers.progress("Forming cells", 0, 1)
-        scope, fitted, losses = _scoped(records, model, external)
-        period, notes = (scope.period, scope.notes) if scope else (None, ())
-        threshold = max((cell.highest_threshold for cell in losses), default=0.0)
-        formulas, on_formulas = standard_formulas(records, period, threshold, model)
-
-        # Cells that need no fit take no time, so a mistake in one is found before any fitting.
-        estimated = estimate_cells(losses, stated_cells(model, losses), fitted, workers)
-        cells, best_fit = estimated.cells, None
-        if scope and estimated.averaged:
-            best_fit = estimated.stated + best_fit_capital(scope, fitted, external, workers)
+        until = partial(_scope, losses, model)
+        fitted = fit_cells(scope, stated, model.scenarios, model, until, workers)
+        cells, annual = fitted.cells, {cell.name: cell.loss for cell in fitted.cells}
         figures = workers.map("Checking cells", partial(cell_result, model), cells)
-        figures, replicas = check_given_cells(cells, figures, model, workers)
-        rows, annual = [row for row, _ in figures], {cell.name: cell.loss for cell in cells}
+        rows = [row for row, _ in figures]
 
         workers.progress("Joining the cells", 0, 1)
-        total = total_capital(rows, estimated.interval)
-        insured, on_insurance = insured_capital(rows, total.value, model)
-        joined, simulation, on_dependence = diversify(annual, total.value, model, workers.executor)
+        total = total_capital(rows, fitted.interval)
+        insured, on_insurance = insured_capital(
+            [(r.capital, r.net_of_insurance) for r in rows], model
+        )
+        joined, years, on_joined = diversify(annual, total.value, dependence, model, executor)
+        past, on_past = back_test(cells, scope.period if scope else None, years, total.value, level)
+        opinion, on_opinion = bank_opinion(model.scenarios, rows, fitted.moved)
+        owner = Owner(
+            [c for c in model.cells if c.given], model.given, model.dependence, model.threshold
+        )
+        figures, given, on_given = check_given(cells, figures, total, joined, owner, model, workers)
 
-        past, on_past = back_test(cells, period, simulation, total.value, model.level)
-        touched = {change for row in rows for change in row.sensitivity}
-        sensitivity = [each for each in sensitivities(rows) if losses or each.change in touched]
-        opinion = bank_opinion(rows, estimated.moved, model)
-        given, on_given = check_given_total(replicas, rows, total, joined, model, workers)
-        on_file = records.findings if scope and records else ()
-        general = [
-            *on_given,
-            *bank_findings(total, rows, float(scope.exposure.sum()) if scope else 0, model.level),
-            *opinion_findings(rows, opinion, joined),
-            *estimated.findings,
-            *sensitivity_findings(total, sensitivity),
-            *(finding for finding in on_file if finding.code != "no-dates"),
-            *(note for note in notes if isinstance(note, Finding)),
-            *on_insurance,
-            *on_dependence,
-            *on_past,
-            *late_reporting(records, external, fitted, period, losses, rows),
-            *on_formulas,
-        ]
-        findings = graded(general, figures)
-
+        data = scope.data(records) if scope and records else Data()
+        # The scope has its own finding on losses with no dates.
+        on_file = [each for each in records.findings if each.code != "no-dates"] if records else []
+        on_bank = bank_findings(total, joined, rows, data.years, level)
+        notes: list[Note] = [*on_tables, *on_given, *on_bank]
+        notes += [*on_opinion, *fitted.findings, *on_file, *(scope.notes if scope else ())]
+        notes += [*on_insurance, *on_stated, *on_joined, *on_past, *on_formulas]
+        findings = graded((note for note in notes if isinstance(note, Finding)), figures)
+        how = {"draws": fitted.draws, "method": fitted.method, "averaged": fitted.averaged}
         results = Results(
             capital=capital_record(
-                rows,
-                total,
-                insured=insured,
-                dependence=joined,
-                level=model.level,
-                supported=is_supported(findings),
-                draws=estimated.draws,
-                averaged=estimated.averaged,
-                best_fit=best_fit,
+                rows, total, joined, findings, level=level, net_of_insurance=insured, **how
             ),
             findings=findings,
-            choices=[note for note in (*on_tables, *notes) if isinstance(note, str)]
-            + _on_method(model, bool(losses)),
-            data=reconciliation(records, scope, losses) if records and scope else NO_DATA,
-            cells=rows,
+            choices=[note for note in notes if isinstance(note, str)],
+            data=data,
+            cells=[row for row, _ in figures],
             dependence=joined,
-            return_periods=return_periods(annual.values(), model.level, simulation),
-            sensitivity=sensitivity,
+            return_periods=return_periods(annual.values(), level, years),
+            sensitivity=sensitivities(rows),
             back_test=past,
             standard_formula=formulas,
             given=given,
             opinion=opinion,
-            settings=model,
-            inputs=inputs,
+            stored_settings=model.model_dump(mode="json"),
+            inputs=[*losses.files[:1], *files, *losses.files[1:]],
             versions={"oprisk": __version__, "python": platform.python_version()}
             | {name: metadata.version(name) for name in _LIBRARIES},
         )
-        if earlier is not None:
-            change = comparison(earlier, results, annual)
+        if earlier:
+            change = comparison(earlier, results.summary(), annual)
             results = results.model_copy(update={"comparison": change})
     results.as_json()  # This refuses a NaN in any figure.
     return results, cells
 
 
-def _scoped(
-    records: LossRecords | None, model: Model, external: Mapping[str, FloatArray]
-) -> tuple[Scope | None, Model, list[CellLosses]]:
-    """The events in scope, the model of the cells that are fitted, and their losses."""
-    if records is None:
-        for number, cell in enumerate(model.cells, 1):
-            if not cell.given:
-                raise InputError(f"cells[{number}], {cell.name}, needs losses or a table given.")
-        if not (model.cells or model.scenarios):
+def _scope(losses: Losses, model: Model, end: date | None = None) -> Scope:
+    """The scope of the `losses`, or of those up to `end`."""
+    assert losses.records
+    scope = settle_scope(losses.records, model, losses.external, [s.name for s in model.scenarios])
+    if not (end and scope.period):
+        return scope
+    period = model.period.model_copy(
+        update={"start": scope.period.start, "end": end, "years": None}
+    )
+    return _scope(losses, model.model_copy(update={"period": period}))
+
+
+def _stated_cells(
+    model: Model, scope: Scope | None
+) -> tuple[list[Cell], Dependence, list[Finding]]:
+    """The cells that need no fit, and the dependence that suits them and the fitted ones."""
+    fitted = [cell.name for cell in scope.cells] if scope else []
+    scenarios = [each for each in model.scenarios if not each.cell]
+    for number, cell in enumerate(model.cells, 1):
+        if not (cell.given or scope):
             raise InputError(
-                "There are no losses to model. Give a loss file, or a model with given cells or "
-                "scenarios."
+                "It needs losses or a table given.", key=f"cells[{number}]", cell=cell.name
             )
-        return None, model, []
-    model = matched_by_name(model, records.events)
-    scope, model = with_losses(select_events(records, model), model)
-    losses, notes = form_cells(scope, model, external)
-    return scope.noting(*notes), model, losses
-
-
-def _on_method(model: Model, has_losses: bool) -> list[str]:
-    if not has_losses:
-        return [] if model.basel == Basel() else ["Basel III is left out: it needs a loss file."]
-    if model.method == "averaged":
-        return []
-    cause = "The model file has format 1, so it" if model.format == 1 else "The model file"
-    return [
-        f"{cause} uses the best-fit rules, whose figure can be far too low on a heavy tail. To "
-        'average over models instead, set format = 2 and method = "averaged", and remove families.'
-    ]
+    if not (scope or model.cells or model.scenarios):
+        raise InputError(
+            "There are no losses to model. Give a loss file, or a model with given cells or "
+            "scenarios."
+        )
+    given = [cell for cell in model.cells if cell.given]
+    theirs = [cell.name for cell in given]
+    theirs += [each.name for each in scenarios if given or model.given]
+    if model.given and not theirs:
+        raise InputError("It has no cell to go with. Add [cells.given], or its file.", key="given")
+    if model.given and model.dependence.labels:
+        model.dependence.require_labels(theirs)
+    cells = [given_cell(cell, model.level) for cell in given if cell.name not in fitted]
+    cells += [scenario_cell(each, model.level) for each in scenarios]
+    dependence = suited(model.dependence, [*fitted, *(cell.name for cell in cells)], theirs)
+    if dependence == model.dependence:
+        return cells, dependence, []
+    return cells, dependence, [Finding.of("average-correlation", average=dependence.correlation)]

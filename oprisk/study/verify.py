@@ -1,55 +1,96 @@
 """Running a study again from its results, to see whether anything has changed."""
 
+import re
+from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 from oprisk.core.errors import InputError
-from oprisk.study.corrections import RELEASE, against_release
-from oprisk.study.results.comparison import Earlier
-from oprisk.study.results.differences import changed_figures, changes_in
-from oprisk.study.results.files import sha256_of
-from oprisk.study.results.schema import Results
-from oprisk.study.results.stored import HASH_KEYS, REPORT_NAME, naming_damage, stored_json
+from oprisk.core.version import __version__
+from oprisk.study.comparison import Run
+from oprisk.study.model import FORMAT, model_from
 from oprisk.study.run import compute_study
-from oprisk.study.settings.reading import model_from
-from oprisk.study.workers import Workers
+from oprisk.study.steps import Json, Place, Workers, differences, key_of
+from oprisk.study.stored import (
+    HASH_KEYS,
+    RESULTS_NAME,
+    WORKBOOK_NAME,
+    migrated,
+    naming_damage,
+    results_file,
+    sha256_of,
+    stored_json,
+)
+
+# Another processor or library may round differently, which a fit and a grid then amplify.
+TOLERANCE = 1e-6
+# Keys that are not compared: facts about the run itself, what the new run takes from the record,
+# and sentences, which a release may reword.
+_NO_FIGURE = re.compile(
+    r"(versions|inputs|settings|comparison\.earlier|\w+_sha256|choices|data\.(account|columns))\b.*"
+    r"|.*\]\.(message|description|reason|failure)"
+)
 
 
 def verify_study(target: Path, workers: Workers) -> tuple[list[str], list[str]]:
-    """The changes since the results in `target` were written, and remarks on harmless ones."""
-    recorded = stored_json(target)
-    folder = target if target.is_dir() else target.parent
+    """The changes since the results in `target` were written, and remarks on who wrote them."""
+    stored, folder = stored_json(target), results_file(target).parent
     try:
-        model = model_from(recorded["settings"], "The settings in results.json")
-        paths, changes = _inputs(recorded["inputs"], folder)
-        with naming_damage("The earlier results"):
+        with naming_damage():
+            recorded = migrated(stored)
+            model = model_from(recorded["settings"])
+            paths, changes = _inputs(recorded["inputs"], folder)
             summary = (recorded["comparison"] or {}).get("earlier")
-            earlier = None if summary is None else Earlier.model_validate(summary)
-        released = recorded["versions"]["oprisk"] == RELEASE and model.format == 1
-        if released:
-            with naming_damage("The results"):
-                Results.model_validate(recorded)
-        if recorded["data"]["rows"] and "losses" not in paths:
-            raise InputError("it names no loss file.")
-    except (KeyError, TypeError, AttributeError, InputError) as error:
-        return [f"results.json is damaged: {error}"], []
+            earlier = None if summary is None else Run.model_validate(summary)
+            versions = dict(recorded["versions"])
+            if recorded["data"]["rows"] and "losses" not in paths:
+                raise InputError("It names no loss file.")
+    except InputError as error:
+        return [f"{RESULTS_NAME} is damaged: {error}"], []
+    writer = versions.get("oprisk")
+    remarks = (
+        []
+        if writer == __version__
+        else [f"oprisk {writer} wrote this report, and this is {__version__}."]
+    )
     for name, key in HASH_KEYS.items():
-        file = folder / name
-        if recorded.get(key) and file.is_file() and sha256_of(file) != recorded[key]:
+        if name == WORKBOOK_NAME and stored["format"] == 1:  # That format had no workbook.
+            continue
+        if not (folder / name).is_file():
+            changes.append(f"{name} is missing.")
+        elif sha256_of(folder / name) != recorded.get(key):
             changes.append(f"{name} is not the file that was written with these results.")
     if changes:
-        return changes, []
+        return changes, remarks
     try:
-        results, cells = compute_study(paths.get("losses"), model, workers, earlier, paths)
+        again = compute_study(paths.get("losses"), model, workers, earlier, paths)[0].as_json()
     except InputError as error:
-        return [f"The recorded settings no longer run: {error}"], []
-    again = results.as_json()
-    if released:
-        changes, remarks = against_release(recorded, again, cells, model, folder / REPORT_NAME)
-    else:
-        changes, remarks = list(changed_figures(recorded, again).values()), []
+        return [f"The recorded settings no longer run: {error}"], remarks
+    changes = list(_changes(recorded, again, stored["format"] == FORMAT))
     if changes:
-        changes += [text for key, text in changes_in(recorded, again) if key.startswith("versions")]
+        changed = differences(versions, again["versions"], place=("versions",))
+        changes += [_sentence(*each) for each in changed]
     return changes, remarks
+
+
+def _changes(recorded: Json, again: Json, same_format: bool) -> Iterator[str]:
+    """Each figure that differs. Across formats, a key that only one of them has is no change."""
+    for place, old, new in differences(recorded, again, TOLERANCE):
+        comparable = same_format or (_has(recorded, place) and _has(again, place))
+        if comparable and not _NO_FIGURE.fullmatch(key_of(place)):
+            yield _sentence(place, old, new)
+
+
+def _has(tree: Any, place: Place) -> bool:
+    for step in place[:-1]:
+        tree = tree[step]
+    return isinstance(tree, list) or place[-1] in tree
+
+
+def _sentence(place: Place, old: Any, new: Any) -> str:
+    if isinstance(old, list) and isinstance(new, list):
+        return f"{key_of(place)} has {len(old)} entries on record, and now {len(new)}."
+    return f"{key_of(place)} is {old!r:.120} on record, and now {new!r:.120}."
 
 
 def _inputs(inputs: list[dict[str, str]], folder: Path) -> tuple[dict[str, Path], list[str]]:

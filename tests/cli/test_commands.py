@@ -12,7 +12,7 @@ import typer
 from oprisk.cli.commands import app
 from oprisk.core.version import __version__
 from oprisk.examples.simulated import example_bank
-from oprisk.study.settings.reading import read_model
+from oprisk.study.model import read_model
 from tests.study.helpers import (
     LOGNORMAL,
     QUICK,
@@ -175,13 +175,13 @@ def test_the_book_names_the_extra_that_it_needs(monkeypatch):
         ("check ledger.csv --column recovery", "recovery=Refund"),
         ("check ledger.csv --model absent.toml", "no model file"),
         ("check ledger.csv --model ledger.csv", "not valid TOML"),
-        ("init ledger.csv --out ledger.csv --force", "the loss file itself"),
+        ("init ledger.csv --out ledger.csv --force", "would overwrite this input"),
         ("report ledger.csv", "Missing option"),
         ("report ledger.csv --out ledger.csv/out", "not a folder"),
-        ("report ledger.csv --out out --threshold -1", "threshold must be"),
-        ("report ledger.csv --out out --threshold nan", "threshold must be"),
-        ("report ledger.csv --out out --seed -1", "seed must be"),
-        ("report ledger.csv --out out --years 0", "years must be"),
+        ("report ledger.csv --out out --threshold -1", "threshold: It must be"),
+        ("report ledger.csv --out out --threshold nan", "threshold: It must be"),
+        ("report ledger.csv --out out --seed -1", "seed: It must be"),
+        ("report ledger.csv --out out --years 0", "years: It must be"),
         ("report ledger.csv --out out --workers 62", "Invalid value"),
         ("report ledger.csv --out out --workers 2 --scheduler unused", "not both"),
         ("report ledger.csv --out out --compare absent.json", "no file"),
@@ -194,7 +194,7 @@ def test_the_book_names_the_extra_that_it_needs(monkeypatch):
 )
 def test_bad_input_exits_with_2_and_writes_nothing(words, message):
     Path("ledger.csv").write_bytes(LEDGER.read_bytes())
-    for name, text in {"bare": '{"format": 1}', "later": '{"format": 3}', "list": "[]"}.items():
+    for name, text in {"bare": '{"format": 1}', "later": '{"format": 4}', "list": "[]"}.items():
         Path(f"{name}.json").write_text(text)
     before = {path: path.read_bytes() for path in Path().iterdir()}
     ran = oprisk(*words.split())

@@ -12,8 +12,8 @@ from pathlib import Path
 import psutil
 import pytest
 
-from oprisk.cli import running
-from tests.study.helpers import BEST_FIT, LOGNORMAL, QUICK, oprisk, report, study, two_cells
+from oprisk import cli
+from tests.study.helpers import LOGNORMAL, QUICK, oprisk, report, study, two_cells
 
 MODEL = """
 families = ["lognormal", "gpd"]
@@ -61,15 +61,15 @@ def test_a_cluster_on_loopback_writes_the_same_bytes(serial, tmp_path):
         out = report(tmp_path, two_cells(), MODEL, *address)
         assert cluster.scheduler.n_tasks > 0
         assert oprisk("verify", out, *address).status == 0
-        with running.executor_for(1, cluster.scheduler_address) as executor:
-            best_fit = study(two_cells(), BEST_FIT + MODEL, executor=executor)
-    assert best_fit == study(two_cells(), BEST_FIT + MODEL)
+        with cli.executor_for(1, cluster.scheduler_address) as executor:
+            single = study(two_cells(), 'families = "gamma"', executor=executor)
+    assert single == study(two_cells(), 'families = "gamma"')
     assert contents(out) == contents(serial)
 
 
 def test_a_scheduler_that_does_not_answer_is_named(again, monkeypatch):
     pytest.importorskip("distributed")
-    monkeypatch.setattr(running, "_SECONDS_TO_CONNECT", 0.5)
+    monkeypatch.setattr(cli, "_SECONDS_TO_CONNECT", 0.5)
     with socket.socket() as own:
         own.bind(("127.0.0.1", 0))
         ran = oprisk(*again, "--scheduler", f"tcp://127.0.0.1:{own.getsockname()[1]}")
@@ -86,13 +86,13 @@ def test_a_terminal_gets_a_progress_bar(capsys, monkeypatch):
     monkeypatch.setenv("FORCE_COLOR", "1")
     monkeypatch.setenv("TERM", "xterm")
     monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
-    with running.progress_display() as progress:
+    with cli.progress_display() as progress:
         progress("Fitting cells", 1, 4)
     assert "25%" in capsys.readouterr().err
 
 
 def test_a_log_gets_lines_of_progress(again, monkeypatch):
-    monkeypatch.setattr(running, "_SECONDS_BETWEEN_LINES", 0)
+    monkeypatch.setattr(cli, "_SECONDS_BETWEEN_LINES", 0)
     assert "Fitting cells: 1 of 2\n" in oprisk(*again).err
 
 

@@ -5,7 +5,8 @@ import shutil
 
 import pytest
 
-from oprisk.study.results.differences import differences
+from oprisk.study.steps import differences
+from oprisk.study.verify import TOLERANCE
 from tests.study.helpers import (
     LOGNORMAL,
     ONE_FAMILY,
@@ -72,6 +73,7 @@ def test_a_changed_file_is_named(moved, name):
         (lambda r: r.update(inputs=[]), "damaged"),
         (lambda r: r.update(inputs=7), "damaged"),
         (lambda r: r.pop("back_test"), "back_test is None on record"),
+        (lambda r: r.update(workbook_sha256=None), "results.xlsx is not"),
         (lambda r: r.update(approved=True), "approved"),
     ],
 )
@@ -90,3 +92,16 @@ def test_a_changed_result_is_named(moved, tamper, named):
 )
 def test_a_printed_distribution_may_differ_by_rounding_only(text, same):
     assert any(differences("GPD(xi=0.65)", text, 1e-6)) != same
+
+
+@pytest.mark.parametrize("name", ["report.html", "results.xlsx"])
+def test_a_deleted_file_is_named(moved, name):
+    (moved / "out" / name).unlink()
+    ran = oprisk("verify", moved / "out")
+    assert (ran.status, f"{name} is missing" in ran.out) == (1, True)
+
+
+@pytest.mark.parametrize(("factor", "same"), [(1 + 1e-11, True), (1 + 1e-5, False)])
+@pytest.mark.parametrize("held", [lambda x: x, lambda x: [1, x], lambda x: {"a": [[x]]}])
+def test_one_tolerance_holds_wherever_a_number_stands(held, factor, same):
+    assert any(differences(held(2.5), held(2.5 * factor), TOLERANCE)) != same

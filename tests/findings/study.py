@@ -8,17 +8,15 @@ import numpy as np
 import pandas as pd
 
 import oprisk as op
-from oprisk.study.cells import figures
+from oprisk.study import cells
 from tests.study.helpers import (
     AVERAGED,
-    BEST_FIT,
     DAMAGE,
     LOGNORMAL,
     ONE_FAMILY,
     OWN_CELL,
+    SINGLE,
     bank,
-    joined,
-    random_register,
     register,
     study,
     without_simulated_check,
@@ -29,7 +27,7 @@ ONE, TWO = bank(MILD), bank(MILD, MILD)
 FROM_10_000 = bank(MILD.truncated(10_000))
 GROSS = ONE["Gross loss"]
 SPREAD = op.Lognormal(9, 1.5).sample(100, seed=0).round(2)
-CELL = BEST_FIT + OWN_CELL
+CELL = SINGLE + OWN_CELL
 
 
 def of(losses, model=LOGNORMAL):
@@ -77,11 +75,6 @@ def between_the_two_figures():
     return study(scaled(THREE, y2020=aim / total), INDEPENDENT)
 
 
-def with_external():
-    register(MILD.sample(50, seed=1)).to_csv("peers.csv", index=False)
-    return study(ONE, CELL + 'external = { file = "peers.csv", threshold = 0 }')
-
-
 def grown(amount):
     days = {"Accounting date": ["2015-11-01", "2020-01-05", "2021-03-01"]}
     losses = pd.DataFrame({"Event ID": [*"AAB"], **days, "Gross loss": [5e4, amount, 7e4]})
@@ -113,8 +106,7 @@ def evidence(times):
 SOUND, SOUND_PAIR, SOUND_AVERAGE = of(ONE), of(TWO), of(ONE, AVERAGED + ONE_FAMILY)
 STATED = of(FROM_10_000, LOGNORMAL + "threshold = 10_000")
 INFERRED = of(FROM_10_000)
-BY_SIMULATION_ALONE = with_fault(figures, "_panjer", lambda *_: None)
-WILD = of(bank(op.Lognormal(9, 6), rates=3))
+BY_SIMULATION_ALONE = with_fault(cells, "_panjer", lambda *_: None)
 OUTLIER = of(register(np.append(GROSS, 1e9)), LOGNORMAL + "automatic_splice = false")
 LATE = of(bank(MILD, rates=[30] * 9 + [7]))
 TWO_LAWS = bank(op.Spliced(MILD, POWER, 30_000, 0.1), rates=150)
@@ -136,7 +128,6 @@ MATRIX = f"""
 """
 BOTH = given(name="Internal fraud") + given(name=DAMAGE) + MATRIX
 TRUE_VAR = op.Compound(op.Poisson(5), MILD).value_at_risk(0.999).value
-POOLED = BEST_FIT + 'threshold = 10_000\nfamilies = "gpd"'
 BASEL = "\n[basel]\nbusiness_indicator = 2e9"
 LARGE = bank(op.Lognormal(13, 0.5))
 INDEPENDENT = LOGNORMAL + "[dependence]\nkendall_tau = 0"
@@ -164,48 +155,45 @@ STUDIES = [
     ("censored-losses", of(ONE, LOGNORMAL + f"censored_at = {GROSS.max()}"), SOUND),
     ("cap", CAPPED, SOUND),
     ("cap-exceeded", CAP_TOO_LOW, CAPPED),
-    ("external-data", with_external, SOUND),
-    (
-        "wild-cell-pooled",
-        *(
-            of(
-                joined(bank(POWER), random_register(op.GPD(xi, 30_000, 10_000), 4, 1, kind=DAMAGE)),
-                POOLED,
-            )
-            for xi in (1.2, 0.1)
-        ),
-    ),
     ("trend", of(bank(MILD, rates=np.arange(10, 60, 5))), SOUND),
     ("late-reporting", LATE, SOUND),
     ("prior", PRIOR, SOUND),
     ("poisson-assumed", PRIOR, of(ONE, CELL + "prior = { mean = 30, low = 25, high = 35 }")),
     ("small-cell", RIGHT, SOUND),
     ("too-few-events", RIGHT, SOUND),
-    ("no-fit", of(register([100.0] * 200)), SOUND),
+    ("no-fit", of(register([100.0] * 200), AVERAGED), SOUND),
     ("tied-amounts", of(register(GROSS.clip(upper=20_000))), SOUND),
-    (
-        "capped-severity",
-        *(of(bank(op.GPD(xi, 1e4)), BEST_FIT + 'families = "gpd"') for xi in (-0.4, 0.4)),
-    ),
-    ("spliced", of(TWO_LAWS), SOUND),
     ("fit-rejected", of(TWO_LAWS, LOGNORMAL + "automatic_splice = false"), SOUND),
-    (
-        "family-failed",
-        of(register([21, 22, 23, 25, 28, 35, 60, 5000]), BEST_FIT + "threshold = 20"),
-        STATED,
-    ),
-    ("family-matters", of(bank(op.Lognormal(9, 1.5), rates=10), BEST_FIT), SOUND),
+    ("family-matters", of(bank(op.Lognormal(9, 1.5), rates=10), AVERAGED), SOUND),
     ("family-not-averaged", of(ONE, AVERAGED + 'families = "gamma"'), SOUND_AVERAGE),
-    ("very-heavy-tail", WILD, SOUND),
-    ("interval-too-wide", WILD, SOUND),
+    ("no-expected-loss", of(bank(op.GPD(1.5, 1e4)), 'families = "gpd"'), SOUND),
+    ("best-fit-retired", of(ONE, 'method = "best-fit"\n' + ONE_FAMILY), SOUND_AVERAGE),
+    (
+        "few-simulated-years",
+        of(TWO, LOGNORMAL + "[computation]\nsimulated_years = 1000"),
+        SOUND_PAIR,
+    ),
+    (
+        "financial-year",
+        *(
+            of(
+                LARGE,
+                f"{LOGNORMAL}[period]\nstart = 2016-04-01\nend = 2025-03-31\nfirst_month = {month}",
+            )
+            for month in (1, 4)
+        ),
+    ),
     ("wide-interval", of(bank(op.Lognormal(9, 2.5), rates=12)), SOUND),
     ("dominant-cell", of(bank(MILD, MILD, op.Lognormal(11, 1))), APART),
-    ("sensitive", OUTLIER, SOUND),
-    ("rests-on-one-loss", of(register(np.append(SPREAD, 30 * SPREAD.max()))), of(register(SPREAD))),
-    ("methods-disagree", with_fault(figures, "_panjer", five_per_cent_off), by_all_methods),
+    (
+        "rests-on-one-loss",
+        of(register(np.append(SPREAD, 30 * SPREAD.max())), ONE_FAMILY),
+        SOUND_AVERAGE,
+    ),
+    ("methods-disagree", with_fault(cells, "_panjer", five_per_cent_off), by_all_methods),
     ("one-method", unchecked, BY_SIMULATION_ALONE),
     ("capital-exceeded", OUTLIER, SOUND),
-    ("diversified-exceeded", between_the_two_figures, APART),
+    ("capital-exceeded", between_the_two_figures, APART),
     ("year-too-small", of(scaled(ONE, y2018=0.1)), SOUND),
     ("back-test", of(scaled(ONE, **{f"y{year}": 3 for year in range(2016, 2026, 2)})), SOUND),
     (
@@ -218,10 +206,9 @@ STUDIES = [
         "incomplete-loss-component",
         *(of(LARGE, f"{LOGNORMAL}threshold = {start}{BASEL}") for start in (50_000, 20_000)),
     ),
-    ("scenario", SMALL_SCENARIO, SOUND),
     ("opinion-decides", scenario(typical=1e6), SMALL_SCENARIO),
     ("zero-var", scenario(frequency=0.0005), SMALL_SCENARIO),
-    ("opinion-lowers", evidence(0.25), TRUE_VIEW),
+    ("opinion-decides", evidence(0.25), TRUE_VIEW),
     ("scenario-conflicts", evidence(20), TRUE_VIEW),
     (
         "claim-differs",

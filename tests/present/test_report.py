@@ -10,7 +10,8 @@ from bs4 import BeautifulSoup
 from oprisk.book.measurements import measurements
 from oprisk.present.report import wording
 from oprisk.present.report.page import measured_coverage
-from oprisk.study.results.record import about
+from oprisk.study.bank import GradedFinding
+from oprisk.study.steps import about
 from tests.study.helpers import (
     LOGNORMAL,
     joined,
@@ -143,24 +144,6 @@ def test_text_from_the_files_stays_text(tmp_path):
         assert not re.search("alert|frac|HYPERLINK|<", "".join(svg.itertext()))
 
 
-def test_findings_of_one_grade_are_ordered_by_the_capital_that_they_bear_on():
-    held = {"A": 40, "B": 35, "C": 20, "D": 5}
-    cells = [{"name": name, "capital": {"value": value}} for name, value in held.items()]
-    findings = [
-        {"grade": grade, "code": code, "cell": cell}
-        for grade, code, cell in [
-            ("caution", "trend", "A"),
-            ("caution", "small-cell", "C"),
-            ("caution", "small-cell", "B"),
-            ("caution", "wide-interval", None),
-            ("serious", "no-fit", "D"),
-        ]
-    ]
-    groups = wording.grouped(findings, cells)
-    shown = [([each["cell"] for each in group.findings], group.share) for group in groups]
-    assert shown == [(["D"], 0.05), ([None], 1), (["B", "C"], 0.55), (["A"], 0.4)]
-
-
 @pytest.mark.parametrize(
     ("value", "text"),
     [(743_210, "743,000"), (228_040_000, "228 million"), (1.207e10, "12.1 billion")],
@@ -169,12 +152,35 @@ def test_a_finding_and_a_table_write_an_estimate_alike(value, text):
     assert about(value) == wording.estimated(value) == text
 
 
-def test_each_method_has_its_own_description(bank, capped):
-    averaged, best_fit = words(bank[0]), words(capped)
-    assert ("Fixed rules choose" in best_fit, "prior" in best_fit) == (True, False)
-    assert ("Fixed rules choose" in averaged, "prior" in averaged) == (False, True)
-
-
 def test_a_change_is_signed_and_becomes_a_multiple_when_large():
     shown = [wording.change(new, 100) for new in (50, 100, 100.1, 125, 1234, None)]
     assert shown == ["−50%", "0%", "0%", "+25%", "× 12", "–"]
+
+
+@pytest.mark.parametrize("typed", [False, True])
+def test_findings_of_one_grade_are_ordered_by_the_capital_that_they_bear_on(bank, typed):
+    held, cell = {"A": 40, "B": 35, "C": 20, "D": 5}, bank[1]["cells"][0]
+    cells = [
+        cell | {"name": name, "capital": cell["capital"] | {"value": value}}
+        for name, value in held.items()
+    ]
+    findings = [
+        {"grade": grade, "code": code, "cell": cell, "message": ""}
+        for grade, code, cell in [
+            ("caution", "trend", "A"),
+            ("caution", "small-cell", "C"),
+            ("caution", "small-cell", "B"),
+            ("caution", "wide-interval", None),
+            ("serious", "no-fit", "D"),
+        ]
+    ]
+    groups = wording.grouped([GradedFinding(**f) if typed else f for f in findings], cells)
+    shown = [([dict(each)["cell"] for each in group.findings], group.share) for group in groups]
+    assert shown == [(["D"], 0.05), ([None], 1), (["B", "C"], 0.55), (["A"], 0.4)]
+
+
+def test_a_single_fit_is_not_described_as_an_average(bank, tmp_path):
+    single = words(page_in(report(tmp_path, two_cells(), 'families = "gamma"')))
+    for text, averaged in ((single, False), (words(bank[0]), True)):
+        assert ("prior" in text, "Measured coverage" in text) == (averaged, averaged)
+        assert ("(AIC) is chosen" in text) != averaged

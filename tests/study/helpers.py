@@ -15,21 +15,22 @@ from scipy import stats
 from oprisk.cli import main
 from oprisk.core.findings import carrying_findings
 from oprisk.present.report.study import run_study
-from oprisk.study.cells.best_fit import fit_cell
-from oprisk.study.inputs import read_for
-from oprisk.study.scope.cell_losses import form_cells
-from oprisk.study.scope.events import select_events
-from oprisk.study.settings.reading import model_from
+from oprisk.study.fitted.single import SingleFits
+from oprisk.study.model import model_from
+from oprisk.study.reading import read_register
+from oprisk.study.scope import settle_scope
 
 QUICK = "\n[computation]\ndraws = 39\nresamples = 99\nsimulated_years = 50_000\n"
-BEST_FIT, AVERAGED = 'method = "best-fit"\n', 'method = "averaged"\n'
+# With the first of these lines, `study` treats every family as one that cannot be averaged. So the
+# single fit is tested on the lognormal too, whose likelihood has a closed form.
+SINGLE, AVERAGED = "# single fit\n", ""
 ONE_FAMILY = 'families = "lognormal"\n'
-LOGNORMAL = BEST_FIT + ONE_FAMILY
+LOGNORMAL = SINGLE + ONE_FAMILY
 OWN_CELL = ONE_FAMILY + '[[cells]]\nname = "Mine"\n'
 FRAUD, DAMAGE = "External fraud", "Damage to physical assets"
 
 # Runs a test twice, with the first line of a model file as its argument `method`.
-both_methods = pytest.mark.parametrize("method", [BEST_FIT, AVERAGED], ids=["best-fit", "averaged"])
+both_methods = pytest.mark.parametrize("method", [SINGLE, AVERAGED], ids=["single", "averaged"])
 
 
 def lognormal(size, mu=9.0, sigma=1.5):
@@ -73,30 +74,30 @@ def two_cells():
 def study(losses, model="", **options):
     """The results for a DataFrame or a path, and the text of a model file."""
     settings = tomllib.loads(QUICK) | tomllib.loads(model)
-    return run_study(losses, settings, **options).results
+    single = mock.patch("oprisk.study.fitted.estimate.can_average", return_value=False)
+    with single if SINGLE in model else contextlib.nullcontext():
+        return run_study(losses, settings, **options).results
 
 
 def without_simulated_check():
     """Spare a study the simulation that checks each cell's VaR, a quarter of its time."""
-    return mock.patch("oprisk.study.cells.figures._simulated", return_value=None)
+    return mock.patch("oprisk.study.cells._simulated", return_value=None)
 
 
-def scope_of(losses, model=""):
-    """The events in scope, with nothing fitted."""
-    settings = model_from(tomllib.loads(model))
-    return select_events(read_for(losses, settings), settings)
+def scope_of(losses, model="", **settings):
+    """The scope, with nothing fitted. The settings are text or keywords."""
+    model = model_from(tomllib.loads(model) | settings)
+    return settle_scope(read_register(losses, model.reading, model.period), model)
 
 
 def cells_of(losses, model="", **settings):
-    """Each cell's losses, with nothing fitted. The settings are text or keywords."""
-    model = model_from(tomllib.loads(model) | settings)
-    return form_cells(select_events(read_for(losses, model), model), model, {})[0]
+    return scope_of(losses, model, **settings).cells
 
 
 def fitted(losses, model=""):
-    """What the best-fit rules choose for the first cell, with no interval and no checks."""
+    """The single fits to the first cell, with no interval and no checks."""
     with carrying_findings():
-        return fit_cell(cells_of(losses, model)[0], model_from(tomllib.loads(model)))
+        return SingleFits.of(cells_of(losses, model)[0], model_from(tomllib.loads(model)))
 
 
 def grades(results):

@@ -8,12 +8,12 @@ from scipy import optimize, stats
 import oprisk as op
 from oprisk import InputError
 from oprisk.inference.diagnostics.back_test import hidden_shares
-from oprisk.inference.severity.best_fit import choose_severity
 from tests.study.helpers import (
     AVERAGED,
-    BEST_FIT,
+    SINGLE,
     both_methods,
     cells_of,
+    fitted,
     grades,
     random_register,
     study,
@@ -25,7 +25,7 @@ TOP = 'threshold = 10_000\nfamilies = "lognormal"\n'
 EARLY = "[[thresholds]]\namount = 100_000\nend = 2020-12-31\n"
 BRANCH = '[[thresholds]]\namount = 60_000\nentity = "branch"\n'
 CELL = '[[cells]]\nname = "Mine"\n'
-FALSE_ALARMS = {"trend", "overdispersed", "back-test", "year-too-small", "threshold-too-low"}
+FALSE_ALARMS = {"trend", "poisson-assumed", "back-test", "year-too-small", "threshold-too-low"}
 
 EVERY_LOSS = random_register(LAW, RATE, seed=0).assign(
     **{"Legal entity": lambda rows: np.resize(["Head office", "Branch", "Branch"], len(rows))}
@@ -52,14 +52,14 @@ def lognormal_fit(results):
     return results.cells[0].severity.candidates[0].parameters
 
 
-@pytest.fixture(scope="module", params=[BEST_FIT, AVERAGED], ids=["best-fit", "averaged"])
+@pytest.fixture(scope="module", params=[SINGLE, AVERAGED], ids=["single", "averaged"])
 def stated(request):
     return request.param, study(NO_COLUMN, request.param + TOP + EARLY + BRANCH)
 
 
 def test_each_loss_is_fitted_from_its_own_threshold(stated):
-    fitted = plain_fit(RECORDED["Gross loss"], RECORDED["Collection threshold"])
-    assert lognormal_fit(stated[1]) == pytest.approx(fitted, rel=1e-4)
+    expected = plain_fit(RECORDED["Gross loss"], RECORDED["Collection threshold"])
+    assert lognormal_fit(stated[1]) == pytest.approx(expected, rel=1e-4)
 
 
 def test_the_rate_allows_for_what_higher_thresholds_hid(stated):
@@ -105,11 +105,6 @@ def test_losses_below_their_own_threshold_are_left_out_and_a_true_trend_still_sh
     assert "trend" in grades(results)
 
 
-def test_format_1_ignores_the_columns():
-    marked = RECORDED.assign(Censored="yes")
-    assert study(marked, "format = 1\n" + TOP).capital == study(NO_COLUMN, BEST_FIT + TOP).capital
-
-
 def test_overdispersion_is_carried_from_the_losses_that_every_year_recorded():
     # Each year's rate is 0.5 or 1.5 times the mean, so the variance is m + (m / 2)².
     losses = random_register(LAW, 400 * np.resize([0.5, 1.5], 10), seed=0)
@@ -128,19 +123,17 @@ def test_what_thresholds_hide_has_a_closed_form_for_exponential_losses():
 
 
 def test_a_splice_gets_the_share_of_all_losses_and_not_of_those_recorded():
-    choice = choose_severity(
-        RECORDED["Gross loss"], RECORDED["Collection threshold"], ["lognormal"], tail_threshold=2e5
-    )
+    loss = fitted(RECORDED, TOP + CELL + "tail_threshold = 2e5").loss
     assert (RECORDED["Gross loss"] > 2e5).mean() > 2 * LAW.sf(2e5)
-    assert choice.recorded.sf(2e5) == pytest.approx(LAW.sf(2e5), rel=0.25)
+    assert loss.severity.sf(2e5) == pytest.approx(LAW.sf(2e5), rel=0.25)
 
 
 @both_methods
 def test_censored_amounts_count_as_lower_bounds(method):
     clipped = EVERY_LOSS.assign(**{"Gross loss": GROSS.clip(upper=300_000)})
     results = study(clipped, method + TOP + "censored_at = 300_000")
-    fitted = plain_fit(clipped["Gross loss"], np.full(GROSS.size, 10_000), GROSS >= 300_000)
-    assert lognormal_fit(results) == pytest.approx(fitted, rel=1e-4)
+    expected = plain_fit(clipped["Gross loss"], np.full(GROSS.size, 10_000), GROSS >= 300_000)
+    assert lognormal_fit(results) == pytest.approx(expected, rel=1e-4)
     assert results.capital.low < TRUTH.value_at_risk(0.999) < results.capital.high
     assert grades(results)["censored-losses"] == "note"
     assert "tied-amounts" not in grades(results)
@@ -159,8 +152,8 @@ def test_open_cases_are_censored_each_at_its_own_amount(method):
     bounds = np.maximum(op.Lognormal(13, 1.5).sample(GROSS.size, seed=1).round(), 10_001)
     losses = EVERY_LOSS.assign(Censored=np.where(bounds < GROSS, "yes", "no"))
     results = study(losses.assign(**{"Gross loss": np.minimum(GROSS, bounds)}), method + TOP)
-    fitted = plain_fit(np.minimum(GROSS, bounds), np.full(GROSS.size, 10_000), bounds < GROSS)
-    assert lognormal_fit(results) == pytest.approx(fitted, rel=1e-4)
+    expected = plain_fit(np.minimum(GROSS, bounds), np.full(GROSS.size, 10_000), bounds < GROSS)
+    assert lognormal_fit(results) == pytest.approx(expected, rel=1e-4)
     assert results.capital.low < TRUTH.value_at_risk(0.999) < results.capital.high
 
 
@@ -175,7 +168,7 @@ def test_a_cap_limits_every_loss_and_a_loss_above_it_is_serious(method):
     assert max(row.capital for row in results.sensitivity) < 4 * cap
     assert results.capital.expected_loss < cap
     assert grades(results)["cap"] == "caution"
-    assert not {"cap-exceeded", "infinite-mean"} & set(grades(results))
+    assert not {"cap-exceeded", "no-expected-loss"} & set(grades(results))
     [cell] = cells_of(losses, threshold=10_000, cells=[{"name": "Mine", "cap": 1e6}])
     assert {each.code: each.grade for each in cell.findings}["cap-exceeded"] == "serious"
 
@@ -184,10 +177,10 @@ def test_a_cap_limits_every_loss_and_a_loss_above_it_is_serious(method):
     ("model", "message"),
     [
         (BRANCH.replace("branch", "brunch"), r"thresholds\[1\].entity.*Branch"),
-        (BRANCH.replace("entity", "source"), r"thresholds\[1\].source needs such a column"),
+        (BRANCH.replace("entity", "source"), r"thresholds\[1\].source: It needs such a column"),
         (EARLY + "start = 2021-01-01", "is after end"),
-        ("[[thresholds]]\nend = 2020-12-31", r"thresholds\[1\].amount is missing"),
-        (EARLY + CELL + "cap = 50_000", "cap of 'Mine', 50,000, must be above its threshold"),
+        ("[[thresholds]]\nend = 2020-12-31", r"thresholds\[1\].amount: This key is missing"),
+        (EARLY + CELL + "cap = 50_000", "Mine: The cap, 50,000, must be above its threshold"),
     ],
 )
 def test_a_setting_that_does_not_fit_is_named(model, message):

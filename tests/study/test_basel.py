@@ -13,8 +13,7 @@ import pytest
 
 import oprisk as op
 from oprisk.present.report.study import run_study
-from oprisk.study.scope.period import observed_period
-from oprisk.study.settings.scope import Observation
+from oprisk.study.period import Observation, observed_period
 from tests.regulation.test_basel3 import ACCOUNTS
 from tests.study.helpers import QUICK, grades, lognormal, oprisk, register, report, results_in
 
@@ -30,7 +29,7 @@ def run(losses, period=DECADE, basel=BANK, **more):
     """A study of a case, of a DataFrame, or of the text of a CSV file."""
     if isinstance(losses, str):
         losses = CASES / losses if losses.endswith(".csv") else pd.read_csv(io.StringIO(losses))
-    quick = tomllib.loads(QUICK) | {"method": "best-fit", "families": "lognormal"}
+    quick = tomllib.loads(QUICK) | {"families": "lognormal"}
     return run_study(losses, quick | {"period": period, "basel": basel} | more)
 
 
@@ -125,23 +124,24 @@ def test_financial_years_hold_the_loss_of_february(period):
 @pytest.mark.parametrize(("period", "lost"), [(FROM_APRIL, "X (500,000,000)"), ({}, "E2016")])
 def test_without_first_month_a_caution_names_the_loss_that_falls_out(period, lost):
     study = run("financial-year.csv", period)
-    assert grades(study.results)["loss-outside-window"] == "caution"
-    assert lost in said(study, "loss-outside-window")
-    assert "period.first_month" in said(study, "loss-outside-window")
+    assert grades(study.results)["financial-year"] == "caution"
+    assert lost in said(study, "loss-outside-window") + said(study, "loss-before-window")
+    assert "period.first_month" in said(study, "financial-year")
 
 
 @pytest.mark.parametrize(("end", "grade"), [("2026-03-31", "caution"), ("2026-06-30", "note")])
 def test_with_no_indicator_only_a_period_of_whole_financial_years_gets_the_caution(end, grade):
     study = run("financial-year.csv", FROM_APRIL | {"end": end}, {})
-    assert grades(study.results)["loss-outside-window"] == grade
-    assert ("first_month = 4" in said(study, "loss-outside-window")) == (grade == "caution")
+    assert grades(study.results)["loss-outside-window"] == "note"
+    assert grades(study.results)["financial-year"] == grade
+    assert ("first_month = 4" in said(study, "financial-year")) == (grade == "caution")
 
 
 def test_moving_the_losses_and_the_year_together_changes_nothing():
     losses = register(lognormal(150, 11))
     later = losses.assign(Date=pd.to_datetime(losses.Date) + pd.DateOffset(months=9))
     index = {str(year): 100 * 1.03 ** (year - 2016) for year in range(2016, 2026)}
-    settings = {"method": "averaged", "inflation": index}
+    settings = {"inflation": index}
     calendar = run(losses, {}, **settings).results
     financial = run(later, {"first_month": 10}, **settings).results
     assert (financial.data.start, financial.data.end) == (date(2016, 10, 1), date(2026, 9, 30))

@@ -1,6 +1,5 @@
 """The study's figures against calculations that use nothing of oprisk, and against the truth."""
 
-import tomllib
 from pathlib import Path
 
 import numpy as np
@@ -8,16 +7,13 @@ import pytest
 from scipy import optimize, stats
 
 import oprisk as op
-from oprisk.examples.simulated import THRESHOLD, bank_of_56_cells, simulated_register
-from oprisk.inference.severity.best_fit_interval import parameter_interval
-from oprisk.study.cells.best_fit import fit_cell
-from oprisk.study.settings.reading import model_from
+from oprisk.examples.simulated import THRESHOLD
 from tests.study.helpers import (
     AVERAGED,
-    BEST_FIT,
     LOGNORMAL,
+    SINGLE,
     both_methods,
-    cells_of,
+    fitted,
     grades,
     lognormal,
     random_register,
@@ -43,12 +39,12 @@ def plain_lognormal(amounts):
 
 @pytest.fixture(scope="module")
 def bank():
-    return study(two_cells(), BEST_FIT)
+    return study(two_cells(), SINGLE)
 
 
 @pytest.fixture(scope="module")
 def banks(bank):
-    return {BEST_FIT: bank, AVERAGED: study(two_cells(), AVERAGED)}
+    return {SINGLE: bank, AVERAGED: study(two_cells(), AVERAGED)}
 
 
 def test_capital_is_the_sum_of_plainly_fitted_vars(bank):
@@ -74,7 +70,7 @@ def test_a_threshold_is_allowed_for_and_the_ground_up_figure_adds_what_it_hides(
     mu, sigma = optimize.minimize(misfit, [9, 1.5], method="Nelder-Mead", tol=1e-9).x
     law, rate = stats.lognorm(sigma, scale=np.exp(mu)), kept.size / 10
     share = law.sf(10_000)
-    results = study(register(amounts), BEST_FIT + "threshold = 10_000")
+    results = study(register(amounts), SINGLE + "threshold = 10_000")
     above = plain_var(rate, lambda x: np.maximum(1 - law.sf(x) / share, 0))
     assert results["capital"]["value"] == pytest.approx(above, rel=3e-4)
     everything = plain_var(rate / share, law.cdf)
@@ -99,7 +95,7 @@ def test_the_order_of_the_rows_changes_no_figure(banks, method):
 
 
 def test_the_seed_moves_the_interval_and_not_the_figure(bank):
-    other = study(two_cells(), BEST_FIT + "seed = 1")["capital"]
+    other = study(two_cells(), SINGLE + "seed = 1")["capital"]
     assert other["value"] == bank["capital"]["value"]
     assert other["high"] != bank["capital"]["high"]
 
@@ -112,24 +108,6 @@ def test_the_allocation_adds_up_and_independent_cells_match_one_merged_cell(bank
     independent = dependence["alternatives"][0]
     assert independent["copula"] == "Independent"
     assert abs(independent["value"] - merged) < independent["high"] - independent["low"]
-
-
-def test_each_sensitivity_is_the_capital_of_the_changed_losses():
-    amounts = lognormal(200)
-    moved = {
-        row["change"]: row["capital"] for row in study(register(amounts), BEST_FIT)["sensitivity"]
-    }
-    changed = {
-        "largest-removed": (20, amounts[:-1]),
-        "largest-tenfold": (20, np.append(amounts[:-1], 10 * amounts[-1])),
-        "frequency-up": (30, amounts),
-    }
-    for change, (rate, losses) in changed.items():
-        expected = plain_var(rate, plain_lognormal(losses).cdf)
-        assert moved[change] == pytest.approx(expected, rel=5e-3), change
-    law = plain_lognormal(amounts)
-    stressed = plain_var(20, lambda x: np.clip(0.9, law.cdf(x / 1.5), law.cdf(x)))
-    assert moved["severity-up"] == pytest.approx(stressed, rel=5e-3)
 
 
 @both_methods
@@ -156,49 +134,23 @@ def test_the_ledgers_give_their_stated_totals(name):
     assert not results["capital"]["supported"]
 
 
-def test_a_simulated_bank_of_56_cells_lands_near_its_true_capital():
-    bank = bank_of_56_cells(3000, seed=0)
-    truth = sum(loss.value_at_risk(0.999) for loss in bank.values())
-    model = BEST_FIT + f'threshold = {THRESHOLD}\nfamilies = "lognormal"'
-    cells = cells_of(simulated_register(bank, 2016, 2025, seed=1), model)
-    with op.carrying_findings():
-        fits = [fit_cell(cell, model_from(tomllib.loads(model))) for cell in cells]
-        values, draws = [fit.capital.value for fit in fits], [fit.draws(39) for fit in fits]
-    low, high = parameter_interval(values, draws)
-    assert len(cells) == 56
-    assert low < truth < high < 3 * truth
+def test_each_stress_is_the_capital_of_the_changed_law():
+    amounts = lognormal(200)
+    moved = {row.change: row.capital for row in study(register(amounts), LOGNORMAL).sensitivity}
+    law = plain_lognormal(amounts)
+    larger = plain_var(20, lambda x: np.clip(0.9, law.cdf(x / 1.5), law.cdf(x)))
+    expected = {"frequency-up": plain_var(30, law.cdf), "severity-up": larger}
+    assert moved == pytest.approx(expected, rel=5e-3)
 
 
-def test_the_best_fit_interval_holds_the_truth_on_moderate_tails():
-    settings = {"method": "best-fit", "threshold": THRESHOLD}
-    laws = op.Lognormal(9.5, 1.8), op.Weibull(0.5, 25e3), op.GPD(0.5, 25e3), op.Loglogistic(2, 25e3)
-    misses, widths = 0, []
-    for seed, law in enumerate(each.truncated(THRESHOLD) for each in laws * 10):
-        [cell] = cells_of(random_register(law, 20, seed), **settings)
-        with op.carrying_findings():
-            fitted = fit_cell(cell, model_from(settings))
-            low, high = parameter_interval([fitted.capital.value], [fitted.draws(39)])
-        misses += not low <= op.Compound(op.Poisson(20), law).value_at_risk(0.999) <= high
-        widths.append(high / low)
-    # With a coverage of 92%, eight misses or more in 40 have a chance of 1%.
-    assert misses < 8
-    assert np.median(widths) < 30
-
-
-def test_the_interval_of_one_cell_is_two_percentiles_and_a_scenario_shifts_it():
-    draws = np.arange(1.0, 200)
-    assert parameter_interval([100], [draws]) == pytest.approx((5, 195))
-    assert parameter_interval([100, 7], [draws, np.empty(0)]) == pytest.approx((12, 202))
-
-
-def test_one_wild_cell_does_not_pull_the_bottom_below_what_the_others_need():
-    wild, firm = np.geomspace(0.01, 1000, 199), np.full(199, 100.0)
-    assert parameter_interval([100, 100, 100], [wild, firm, firm])[0] == pytest.approx(
-        200 + wild[4]
-    )
-
-
-def test_small_independent_errors_add_in_quadrature():
-    draws = 1000 + np.random.default_rng(0).standard_normal((16, 9999))
-    low, high = parameter_interval([1000] * 16, list(draws))
-    assert (16_000 - low, high - 16_000) == pytest.approx((4 * 1.96, 4 * 1.96), rel=0.05)
+def test_the_interval_of_a_single_fit_holds_the_truth_if_its_family_is_right():
+    law, misses = op.Gamma(0.7, 30_000).truncated(THRESHOLD), 0
+    truth = op.Compound(op.Poisson(20), law).value_at_risk(0.999)
+    for seed in range(20):
+        fits = fitted(
+            random_register(law, 20, seed), f'threshold = {THRESHOLD}\nfamilies = "gamma"'
+        )
+        draws = fits.draws(39)
+        misses += not draws.min() <= truth <= draws.max()
+    # With a coverage of 95%, five misses or more in 20 have a chance of 0.3%.
+    assert misses < 5

@@ -11,10 +11,10 @@ import oprisk as op
 from oprisk.core.errors import AccuracyError
 from oprisk.inference.diagnostics.hidden_threshold import threshold_above_strays
 from oprisk.inference.frequency import last_year_test
-from oprisk.study.cells.averaged import AveragedBank, AveragedCell
-from oprisk.study.cells.changes import stresses
-from oprisk.study.results.record import FAILED, about
-from oprisk.study.settings.reading import model_from
+from oprisk.study.cells import stresses
+from oprisk.study.fitted.averaged import AveragedBank, AveragedCell
+from oprisk.study.model import model_from
+from oprisk.study.steps import FAILED, about
 from tests.study.helpers import (
     DAMAGE,
     LOGNORMAL,
@@ -41,16 +41,14 @@ def message(results, code):
     return text
 
 
-@both_methods
-def test_a_sound_bank_gets_no_caution(method):
-    results = study(bank(MILD, MILD, MILD), method + ONE_FAMILY)
-    assert set(grades(results)) <= {"spliced"}
+def test_a_sound_bank_gets_no_caution():
+    results = study(bank(MILD, MILD, MILD), ONE_FAMILY)
+    assert results.findings == []
 
 
-def test_the_seed_moves_neither_capital_nor_the_pooling_of_the_best_fit():
+def test_the_seed_hardly_moves_capital():
     first, second = (study(CASES / "seed.csv", f"{FROM_10_000}seed = {n}").capital for n in (0, 1))
     assert second.value == pytest.approx(first.value, rel=0.01)
-    assert second.best_fit == first.best_fit
 
 
 def averaged_capital(losses):
@@ -74,7 +72,6 @@ def test_a_stray_loss_is_named_and_does_not_hide_the_threshold():
     assert "500 (line 302)" in message(results, "stray-losses")
     [left_out] = results.data.events_left_out
     assert (left_out.events, left_out.gross) == (1, 500)
-    assert cells_of(CASES / "stray-small-loss.csv", format=1)[0].amounts.size == 301
 
 
 @pytest.mark.parametrize("strays", [[0.01], [9000], [120, 120, 3500], [1, 40, 700, 2500, 6000]])
@@ -106,12 +103,11 @@ def test_a_humped_or_thin_cell_keeps_the_threshold_of_its_file(sigma, size):
     assert [(cell.threshold, cell.findings) for cell in cells] == [(10_000, ())] * 2
 
 
-def test_a_true_edge_in_one_cell_is_reported_by_the_average_and_moved_to_by_the_best_fit():
+def test_a_true_edge_in_one_cell_is_reported_and_moves_no_threshold():
     higher = random_register(POWER.truncated(200_000), 30, 1, kind=DAMAGE)
     losses = joined(random_register(POWER, 60, 0), higher)
-    averaged, best = (cells_of(losses, method=each)[0] for each in ("averaged", "best-fit"))
-    assert (averaged.threshold, averaged.findings[0].code) == (10_000, "threshold-too-low")
-    assert (best.threshold, best.findings[0].code) == (200_000, "threshold-inferred")
+    cell = cells_of(losses)[0]
+    assert (cell.threshold, cell.findings[0].code) == (10_000, "threshold-too-low")
 
 
 def test_a_heavy_tail_does_not_rest_on_its_largest_loss():
@@ -122,9 +118,8 @@ def test_a_heavy_tail_does_not_rest_on_its_largest_loss():
     assert 0.5 < moved["largest-removed"] < 1 < moved["largest-tenfold"]
 
 
-@both_methods
-def test_no_stress_lowers_capital(method):
-    results = study(random_register(POWER, 15, 0), method + FROM_10_000)
+def test_no_stress_lowers_capital():
+    results = study(random_register(POWER, 15, 0), FROM_10_000)
     moved = {row.change: row.capital / results.capital.value for row in results.sensitivity}
     assert moved["largest-tenfold"] >= 1
     assert 1.1 < moved["frequency-up"] < 1.6
@@ -154,7 +149,7 @@ def test_a_last_year_with_few_losses_is_a_caution_with_capital_without_it(method
     results = study(losses, method + ONE_FAMILY)
     without = study(losses, method + ONE_FAMILY + "[period]\nend = 2024-12-31")
     assert grades(results)["late-reporting"] == "caution"
-    assert f"capital is {about(without.capital.value)};" in message(results, "late-reporting")
+    assert f"capital is {about(without.capital.value)}." in message(results, "late-reporting")
     assert "late-reporting" not in grades(without)
 
 
@@ -175,8 +170,8 @@ def test_a_year_between_the_diversified_var_and_capital_is_a_caution():
     results = study(losses, model)
     total = results.back_test.years[4].total
     assert results.capital.diversified < total < results.capital.value
-    assert "2020" in message(results, "diversified-exceeded")
-    assert "capital-exceeded" not in grades(results)
+    assert "2020" in message(results, "capital-exceeded")
+    assert grades(results)["capital-exceeded"] == "caution"
 
 
 @pytest.mark.parametrize("laws", [[MILD], [MILD, MILD]], ids=["one cell", "two cells"])

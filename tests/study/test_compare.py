@@ -3,9 +3,9 @@
 import pytest
 
 from oprisk import InputError
-from tests.study.helpers import BEST_FIT, lognormal, register, study, two_cells
+from tests.study.helpers import SINGLE, lognormal, register, study, two_cells
 
-LOGNORMAL = BEST_FIT + 'families = "lognormal"\n'
+LOGNORMAL = SINGLE + 'families = "lognormal"\n'
 LOSSES = register(lognormal(200)).assign(Currency="EUR")
 
 

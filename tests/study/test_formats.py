@@ -1,6 +1,9 @@
-"""Files of format 1 open in every later release, and the manual gives the real keys and codes."""
+"""Files of every release open whole, and the manual gives the real keys and limits.
 
-import ast
+The folders beside this file were written by the releases, from simulated losses. Only one keeps
+its page and its workbook.
+"""
+
 import json
 import re
 import tomllib
@@ -8,13 +11,14 @@ from pathlib import Path
 
 import pytest
 
-import oprisk.study
-from oprisk.cli.running import MOST_WORKERS
-from oprisk.study.cells.frequency import MOST_LOSSES_A_YEAR
-from oprisk.study.checks.comparison import summary_of
-from oprisk.study.results.stored import LARGEST_RESULTS, read_results
-from oprisk.study.settings import model
-from oprisk.study.settings.reading import LARGEST_MODEL_FILE, keys_of, model_from, read_model
+import oprisk
+from oprisk.cli import MOST_WORKERS
+from oprisk.present.report.tables import tables_of
+from oprisk.study.given.schema import MOST_LOSSES_A_YEAR
+from oprisk.study.model import LARGEST_MODEL_FILE, Model, model_from, read_model
+from oprisk.study.settings import table as limits
+from oprisk.study.settings.table import keys_of
+from oprisk.study.stored import LARGEST_RESULTS, read_results
 from tests.study.helpers import lognormal, register, results_in
 from tests.study.helpers import oprisk as command
 
@@ -53,24 +57,8 @@ def fresh(tmp_path_factory):
     return results_in(out)
 
 
-def test_the_stored_model_file_opens_with_every_value():
-    written = tomllib.loads((STORED / "model.toml").read_text("utf-8"))
-    held = list(leaves(read_model(STORED / "model.toml").model_dump()))
-    assert [each for each in leaves(written) if each not in held] == []
-
-
-def test_the_stored_results_open_whole(fresh):
-    stored = json.loads((STORED / "results.json").read_text("utf-8"))
-    opened = read_results(STORED)
-    held = list(leaves(opened.as_json()))
-    assert [each for each in leaves(stored) if each not in held] == [("format", 1)]
-    assert model_from(opened["settings"]) == read_model(STORED / "model.toml")
-    assert fresh["comparison"]["earlier"] == summary_of(opened).as_json()
-    assert fresh["comparison"]["settings_changed"] == []
-
-
 def test_the_manual_has_every_key_of_the_model_file():
-    keys = {".".join(key) for key in keys_of(model.Model)}
+    keys = {".".join(key) for key in keys_of(Model)}
     by_reference = {"cells.external.reading", "scenarios.insurance"}
     keys = {key for key in keys if key.rpartition(".")[0] not in by_reference}
     tables = {key.rpartition(".")[0] for key in keys}
@@ -79,21 +67,21 @@ def test_the_manual_has_every_key_of_the_model_file():
 
 def test_the_manual_has_the_real_defaults_and_limits():
     text = (DOCS / "model-file.md").read_text("utf-8")
-    defaults = model.Model().model_dump()
+    defaults = Model().model_dump()
     for section in re.split(r"\n## ", text)[1:]:
         name = section.partition("\n")[0].strip("`")
         table = defaults if name == "At the top" else defaults.get(name)
         rows = re.findall(r'^\| `(\w+)` \| `?([\d.,]+|true|false|"[^"]+")`? \|', section, re.M)
         for key, shown in rows if isinstance(table, dict) else []:
             assert table[key] in (json.loads(shown.replace(",", "")), None), key
-    limits = re.findall(r"\| ([\d,]+) \|\n", text.partition("## Size limits")[2])
-    assert [int(limit.replace(",", "")) for limit in limits] == [
+    stated = re.findall(r"\| ([\d,]+) \|\n", text.partition("## Size limits")[2])
+    assert [int(limit.replace(",", "")) for limit in stated] == [
         LARGEST_MODEL_FILE,
         LARGEST_RESULTS,
-        model.MOST_CELLS,
+        limits.MOST_CELLS,
         MOST_LOSSES_A_YEAR,
-        model.MOST_SIMULATED_YEARS,
-        model.MOST_REFITS,
+        limits.MOST_SIMULATED_YEARS,
+        limits.MOST_REFITS,
         MOST_WORKERS,
     ]
 
@@ -125,26 +113,82 @@ def test_the_manual_has_every_key_of_the_results(fresh):
     assert {key for key in keys if not any(under(path, key) for path in paths)} == set()
 
 
-def test_the_manual_has_every_finding_with_a_grade_that_it_can_take():
-    grades = {}
-    for path in Path(oprisk.study.__file__).parent.rglob("*.py"):
-        for call in ast.walk(ast.parse(path.read_text("utf-8"))):
-            match call:
-                case ast.Call(ast.Name("Finding"), [ast.Constant(code), grade, _]):
-                    named = [
-                        each.value for each in ast.walk(grade) if isinstance(each, ast.Constant)
-                    ]
-                    grades.setdefault(code, set()).update(named)
-    table = (DOCS / "own-losses.md").read_text("utf-8").partition("## Findings")[2]
-    rows = re.findall(r"^\| (`.+?`) \| (\w+) \|", table, re.M)
-    listed = {code.strip("`"): grade for codes, grade in rows for code in codes.split(", ")}
-    assert set(listed) == set(grades)
-    assert {code for code, grade in listed.items() if grade not in grades[code]} == set()
+SECOND = STORED.with_name("format-2")
+RELEASED = {STORED: STORED / "model.toml"} | {
+    SECOND / name: SECOND / f"{name}.toml" for name in ("example", "given", "best-fit")
+}
+each_release = pytest.mark.parametrize("folder", RELEASED, ids=lambda folder: folder.name)
 
 
-def test_stored_results_of_format_2_open_whole():
-    folder = STORED.with_name("format-2")
-    stored = json.loads((folder / "results.json").read_text("utf-8"))
-    opened = list(leaves(read_results(folder).as_json()))
-    assert [each for each in leaves(stored) if each not in opened] == []
-    assert model_from(stored["settings"]) == read_model(folder / "model.toml")
+@each_release
+def test_a_stored_model_file_opens_with_every_value(folder):
+    written = tomllib.loads(RELEASED[folder].read_text("utf-8"))
+    held = list(leaves(read_model(RELEASED[folder]).model_dump()))
+    lost = {
+        key
+        for key, value in leaves(written)
+        if (key, value) not in held and (key, [value]) not in held
+    }
+    assert lost <= {"format", "pooling.minimum_events"}
+
+
+@each_release
+def test_stored_results_open_with_every_figure(folder):
+    opened = read_results(folder)
+    held = list(leaves(opened.as_json()))
+    assert [key for key, value in leaves(results_in(folder)) if (key, value) not in held] == [
+        "format"
+    ]
+    assert opened.settings == read_model(RELEASED[folder])
+    assert "capital" in tables_of(opened)
+
+
+@each_release
+def test_a_run_is_compared_with_stored_results_of_every_format(folder):
+    losses = (folder if folder == STORED else SECOND) / "losses.csv"
+    results = oprisk.run_study(losses, RELEASED[folder], compare=folder).results
+    stored, change = results_in(folder)["capital"], results.comparison
+    assert (change.earlier.capital, change.settings_changed) == (stored["value"], [])
+    assert sum(change.steps.values()) == pytest.approx(
+        results.capital.value - stored["value"], abs=1
+    )
+    retired = [each.grade for each in results.findings if each.code == "best-fit-retired"]
+    assert retired == (["note"] if stored.get("method") != "averaged" else [])
+    assert results.capital.method == "averaged"
+
+
+def test_verify_names_the_release_that_wrote_a_folder_and_lists_what_differs():
+    ran = command("verify", SECOND / "best-fit")
+    assert (ran.status, "oprisk 0.2.0 wrote" in ran.out) == (1, True)
+    assert "capital.value is" in ran.out
+    assert "best_fit" not in ran.out
+
+
+INSURED = {"name": "A", "frequency": 1, "typical": 1e6, "worst_case": 5e6}
+INSURED["insurance"] = {"deductible": 0, "limit": 1e8}
+BANK, INSURER = {"basel": {"business_indicator": 2e9}}, {"solvency": {"bscr": 1e8}}
+
+
+@pytest.mark.parametrize(
+    ("settings", "cap"),
+    [
+        ({"level": 0.995}, 0.2),
+        ({"format": 3, "level": 0.995} | INSURER, 0.2),
+        ({"insurance_cap": 0.5}, 0.5),
+        ({"insurance_cap": 1}, None),
+        ({"format": 2, "level": 0.9951}, 0.2),
+        ({"format": 2, "level": 0.995} | BANK, 0.2),
+        ({"format": 2, "level": 0.995}, None),
+        ({"format": 1, "level": 0.995} | BANK | INSURER, None),
+    ],
+)
+def test_only_insurance_cap_lifts_the_cap_and_the_migration_writes_it(settings, cap):
+    results = oprisk.run_study(model=settings | {"scenarios": [INSURED]}).results
+    net, gross = results.capital.net_of_insurance, results.capital.value
+    assert (net.cap, results["settings"]["insurance_cap"]) == (cap, cap or 1)
+    assert net.value == pytest.approx((1 - (cap or 1)) * gross, abs=1e-6 * gross)
+
+
+def test_a_file_that_states_no_format_may_hold_retired_keys():
+    model = model_from({"method": "best-fit", "pooling": {"minimum_events": 5, "by": []}})
+    assert model.pooling.by == []

@@ -19,15 +19,10 @@ import oprisk as op
 from oprisk import InputError
 from oprisk.inference.severity.families.registry import FAMILIES
 from oprisk.present.report.study import run_study
-from oprisk.study.inputs import read_for
-from oprisk.study.results import files
-from oprisk.study.results.record import FAILED
-from oprisk.study.results.schema import Results
-from oprisk.study.scope.cell_losses import form_cells
-from oprisk.study.scope.events import select_events
-from oprisk.study.settings.reading import model_from, read_model
+from oprisk.study.model import model_from, read_model
+from oprisk.study.steps import FAILED
+from oprisk.study.stored import Results, write_whole
 from tests.study.helpers import (
-    BEST_FIT,
     LOGNORMAL,
     QUICK,
     lognormal,
@@ -62,7 +57,7 @@ def test_a_frame_and_a_mapping_give_what_the_files_give(bank):
 def test_a_model_that_was_read_finds_its_external_losses_beside_its_file():
     results = run_study(STORED / "losses.csv", read_model(str(STORED / "model.toml"))).results
     assert [each.role for each in results.inputs] == ["losses", "model", "external-1"]
-    assert results.capital.value == pytest.approx(results_in(STORED)["capital"]["value"])
+    assert results.cells[0].external_events == results_in(STORED)["cells"][0]["external_events"] > 0
 
 
 def test_the_written_folder_verifies_and_has_ordinary_permissions(bank, home):
@@ -80,7 +75,7 @@ def test_output_is_staged_in_a_folder_that_is_not_private(tmp_path, monkeypatch)
     monkeypatch.setattr(
         os, "fsync", lambda _: modes.extend(p.stat().st_mode for p in tmp_path.glob(".writing-*"))
     )
-    files.write_whole(tmp_path, {"a.txt": "a"})
+    write_whole(tmp_path, {"a.txt": "a"})
     assert [stat.filemode(m) for m in modes] == [stat.filemode((tmp_path / "plain").stat().st_mode)]
 
 
@@ -123,21 +118,12 @@ def test_infinite_failed_and_absent_are_all_null_in_json_and_apart_in_python():
     assert results.as_json() == stored
 
 
-def test_forming_cells_twice_gives_the_same():
-    model = model_from({"threshold": 1000, "families": "lognormal"})
-    scope = select_events(read_for(two_cells(), model), model)
-    notes, events = scope.notes, scope.events.copy()
-    assert form_cells(scope, model, {})[1] == form_cells(scope, model, {})[1] != []
-    assert scope.notes == notes
-    assert scope.events.equals(events)
-
-
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
         ((), "no losses"),
         ((register(lognormal(40)), 3), "a path, a mapping or a Model"),
-        ((register(lognormal(40)), {"treshold": 1}), "nearest valid key is threshold"),
+        ((register(lognormal(40)), {"treshold": 1}), "Did you mean 'threshold'"),
     ],
 )
 def test_a_bad_argument_is_named(arguments, message):
@@ -175,7 +161,7 @@ def test_a_registered_family_reaches_the_model_file():
     with mock.patch.dict(FAMILIES):
         op.register_family("rayleigh", Rayleigh)
         [piece] = (
-            study(register(amounts), BEST_FIT + 'threshold = 0\nfamilies = "Rayleigh"')
+            study(register(amounts), 'threshold = 0\nfamilies = "Rayleigh"')
             .cells[0]
             .severity.pieces
         )

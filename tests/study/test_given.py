@@ -12,10 +12,9 @@ from scipy import stats
 
 import oprisk as op
 from oprisk.examples import example_files
-from oprisk.study.checks import challenge
-from oprisk.study.inputs import read_inputs
+from oprisk.study.given import challenge
+from oprisk.study.model import model_from, with_tables
 from oprisk.study.settings.laws import FREQUENCIES, built, families_of, in_our_names
-from oprisk.study.settings.reading import model_from
 from tests.study.helpers import DAMAGE, grades, joined, lognormal, oprisk, register, results_in
 
 pytestmark = pytest.mark.usefixtures("no_simulated_check")
@@ -168,9 +167,9 @@ def test_every_family_of_the_package_can_be_given():
 
 MISTAKES = [
     ({"family": "lognormel", "mu": 1, "sigma": 1}, "Did you mean 'lognormal'?"),
-    ({"mu": 1, "sigma": 1}, "cells[1].given.severity.family is missing"),
+    ({"mu": 1, "sigma": 1}, "cells[1].given.severity.family: This key is missing"),
     (LOGNORMAL | {"sigmma": 1}, "severity: sigmma is not a parameter"),
-    ({"family": "lognormal", "mu": 1}, "sigma is missing"),
+    ({"family": "lognormal", "mu": 1}, "sigma: This key is missing"),
     (LOGNORMAL | {"sdlog": 1}, "sdlog gives sigma a second time"),
     (LOGNORMAL | {"sigma": -1}, "sigma must be"),
     (LOGNORMAL | {"sigma": "2"}, "sigma must be a finite number"),
@@ -218,10 +217,10 @@ def test_a_matrix_is_read_from_a_file_by_its_names(tmp_path, text):
     path.write_text(text)
     if text == "workbook":
         pd.DataFrame(rows, [*"ABC"], [*"ABC"]).to_excel(path := tmp_path / "matrix.xlsx")
-    read = read_inputs(None, with_matrix(path), {})
-    assert (read.model.dependence.correlation, read.model.dependence.labels) == (rows, [*"ABC"])
-    assert (read.model.dependence.file, read.model.given.total) == (None, "copula")
-    assert [each.role for each in read.files] == ["dependence"]
+    model, files, _ = with_tables(with_matrix(path), None)
+    assert (model.dependence.correlation, model.dependence.labels) == (rows, [*"ABC"])
+    assert (model.dependence.file, model.given.total) == (None, "copula")
+    assert [each.role for each in files] == ["dependence"]
 
 
 @pytest.mark.parametrize(
@@ -238,7 +237,7 @@ def test_a_matrix_is_read_from_a_file_by_its_names(tmp_path, text):
 def test_a_bad_matrix_in_a_file_is_refused(tmp_path, old, new, more, message):
     (tmp_path / "matrix.csv").write_text(MATRIX.replace(old, new))
     with pytest.raises(op.InputError, match=message):
-        read_inputs(None, with_matrix(tmp_path / "matrix.csv", **more), {})
+        with_tables(with_matrix(tmp_path / "matrix.csv", **more), None)
 
 
 # Losses with no sampling error: 10 a year from Lognormal(9, 1.5), above a threshold of 10,000.
@@ -254,7 +253,7 @@ def few_resamples(monkeypatch):
 
 def challenged(*cells, losses=None):
     losses = register(RECORDED) if losses is None else losses
-    return run(*cells, losses=losses, threshold=10_000, method="best-fit", families="lognormal")
+    return run(*cells, losses=losses, threshold=10_000, families="lognormal")
 
 
 @pytest.mark.parametrize(
@@ -301,7 +300,9 @@ def test_cells_find_their_losses_by_name_and_the_gaps_add_up():
     assert list(kinds.values()) == [("losses", 100), ("losses", 60)]
     assert {"given-untested", "losses-not-covered"} <= set(grades(results))
     assert sum(row.gap for row in results.given.gaps) == pytest.approx(results.capital.value - 6e6)
-    with pytest.raises(op.InputError, match="'A' does not say which losses are its own"):
+    with pytest.raises(
+        op.InputError, match="A: This given cell does not say which losses are its own"
+    ):
         challenged(cell("A"), cell("B"))
 
 
@@ -370,9 +371,7 @@ def test_a_report_without_losses_is_verified_and_compared(tmp_path):
 def test_the_example_s_planted_faults_are_found(tmp_path):
     files = example_files()
     (tmp_path / "losses.csv").write_text(files["simulated-losses.csv"])
-    settings = (
-        tomllib.loads(files["bank.toml"]) | QUICK | {"method": "best-fit", "families": "lognormal"}
-    )
+    settings = tomllib.loads(files["bank.toml"]) | QUICK | {"families": "lognormal"}
     results = op.run_study(tmp_path / "losses.csv", settings).results
     codes = (
         "claim-differs",
@@ -393,7 +392,7 @@ def test_the_example_s_planted_faults_are_found(tmp_path):
 
 @pytest.mark.parametrize("rate", [0, 1e9])
 def test_a_rate_out_of_range_is_refused(rate):
-    with pytest.raises(op.InputError, match=r"A: given\.frequency has"):
+    with pytest.raises(op.InputError, match=r"given\.frequency: It has"):
         claim(frequency=POISSON | {"rate": rate})
 
 

@@ -12,12 +12,12 @@ import oprisk as op
 from oprisk import InputError
 from tests.study.helpers import (
     AVERAGED,
-    BEST_FIT,
     DAMAGE,
     FRAUD,
     LOGNORMAL,
     ONE_FAMILY,
     OWN_CELL,
+    SINGLE,
     both_methods,
     cells_of,
     grades,
@@ -32,7 +32,7 @@ from tests.study.helpers import (
 pytestmark = pytest.mark.usefixtures("no_simulated_check")
 
 LEDGER = Path(__file__).parents[1] / "cases" / "ledger.csv"
-CELL = BEST_FIT + OWN_CELL
+CELL = SINGLE + OWN_CELL
 WHOLE = "automatic_splice = false\n"
 AMOUNTS = lognormal(200)
 
@@ -74,10 +74,7 @@ def test_a_cell_takes_its_events_and_has_its_own_threshold_family_and_frequency(
     assert (mine["name"], mine["events"]) == ("Mine", (AMOUNTS >= 5000).sum())
     assert (mine["severity"]["family"], other["severity"]["family"]) == ("weibull", "lognormal")
     assert (other["events"], other["threshold"]) == (120, 0)
-    if method == BEST_FIT:
-        assert [f.cell for f in results.findings if f.code == "boundary-fit"] == ["Mine"]
-    else:
-        assert mine["frequency"]["variance"] > mine["frequency"]["rate"]
+    assert mine["frequency"]["variance"] > mine["frequency"]["rate"]
 
 
 @pytest.mark.parametrize(
@@ -86,7 +83,6 @@ def test_a_cell_takes_its_events_and_has_its_own_threshold_family_and_frequency(
         ('by = "business_line"', {"Retail banking": 320}),
         ('by = "event_type"', {DAMAGE: 120, FRAUD: 200}),
         ("by = []", {"All losses": 320}),
-        ("minimum_events = 121", {"All losses": 320}),
     ],
 )
 def test_pooling(pooling, events):
@@ -170,7 +166,7 @@ def test_external_losses_are_scaled_and_join_the_severity_alone(tmp_path, method
     assert fitted == pytest.approx({"mu": logs.mean(), "sigma": logs.std()})
     assert results.capital.value > 1.5 * plain(method).capital.value
     assert results["cells"][0]["frequency"]["rate"] == 20
-    assert grades(results)["external-data"] == "note"
+    assert any("100 external losses" in choice for choice in results.choices)
     assert [each["role"] for each in results["inputs"]] == ["losses", "external-1"]
     with pytest.raises(InputError, match="start at 500 once scaled"):
         study(register(AMOUNTS), CELL + external + "threshold = 1000")
@@ -184,7 +180,6 @@ def test_a_scenario_adds_its_var_to_capital_and_to_both_ends(method):
     )
     without, results = plain(method), study(register(AMOUNTS), method + OWN_CELL + scenario)
     flood = results["cells"][-1]
-    assert "scenario" in set(grades(results)) - set(grades(without))
     # Once in 500 years, so the 99.9% year holds about the median loss.
     assert flood["capital"]["value"] == pytest.approx(1e6, rel=3e-3)
     assert flood["net_of_insurance"]["value"] == pytest.approx(750_000, rel=5e-3)
@@ -198,12 +193,12 @@ def test_a_scenario_adds_its_var_to_capital_and_to_both_ends(method):
     [
         (AVERAGED, "", lambda claims: claims),
         (AVERAGED, ", annual_limit = 200_000", lambda claims: np.minimum(claims, 200_000)),
-        (BEST_FIT, "", lambda claims: claims),
-        (BEST_FIT, ", haircut = 0.25", lambda claims: 0.75 * claims),
-        (BEST_FIT, ", residual_days = 60", lambda claims: 0 * claims),
-        (BEST_FIT, ", default_probability = 1", lambda claims: 0 * claims),
+        (SINGLE, "", lambda claims: claims),
+        (SINGLE, ", haircut = 0.25", lambda claims: 0.75 * claims),
+        (SINGLE, ", residual_days = 60", lambda claims: 0 * claims),
+        (SINGLE, ", default_probability = 1", lambda claims: 0 * claims),
         (
-            BEST_FIT,
+            SINGLE,
             ", annual_deductible = 50_000, annual_limit = 200_000",
             lambda claims: np.clip(claims - 50_000, 0, 200_000),
         ),
@@ -234,7 +229,7 @@ def test_near_full_dependence_gives_the_sum_of_the_vars(copula):
 
 def test_too_few_simulated_years_are_a_caution():
     computation = "[computation]\ndraws = 39\nresamples = 99\nsimulated_years = 2e3"
-    assert grades(study(two_cells(), LOGNORMAL + computation))["few-years"] == "caution"
+    assert grades(study(two_cells(), LOGNORMAL + computation))["few-simulated-years"] == "caution"
 
 
 def test_the_standard_formulas_give_the_worked_cases():
@@ -287,7 +282,7 @@ def test_the_standard_formulas_give_the_worked_cases():
         ("[period]\nyears = 3", "longer than the 3 years"),
         ("[inflation]\n2016 = 100", "no index for 2017"),
         (OWN_CELL + 'event_types = "External frauds"', r"cells\[1\].event_types.*External fraud"),
-        (OWN_CELL + 'event_types = "Internal fraud"', "'Mine' has no loss"),
+        (OWN_CELL + 'event_types = "Internal fraud"', "Mine: This cell has no loss"),
         (OWN_CELL + "tail_threshold = 1e9", "Mine: tail_threshold"),
         (OWN_CELL + "tail_threshold = 300_000", "Mine: tail_threshold = 300000 leaves 2 of 200"),
         (OWN_CELL + "tail_threshold = 1", "Mine: tail_threshold = 1 leaves 200 of 200"),
@@ -306,6 +301,6 @@ def test_a_setting_that_does_not_fit_the_losses_is_named(method, model, message)
 def test_too_many_cells_or_losses_a_year_are_refused(method):
     losses = register(lognormal(501), line=[f"Desk {number}" for number in range(501)])
     with pytest.raises(InputError, match="501 cells, and the limit is 500"):
-        study(losses, method + "[pooling]\nminimum_events = 1")
+        study(losses, method)
     with pytest.raises(InputError, match="10,000,000 losses a year"):
         study(pd.DataFrame({"amount": lognormal(10_001)}), method + "[period]\nyears = 0.001")

@@ -1,4 +1,4 @@
-"""The rules of `docs/own-losses.md` and `docs/best-fit.md`: period, threshold and the like."""
+"""The rules of `docs/own-losses.md`: period, threshold and the like."""
 
 import numpy as np
 import pandas as pd
@@ -7,12 +7,11 @@ from scipy import stats
 
 from oprisk import Finding, InputError
 from tests.study.helpers import (
-    AVERAGED,
-    BEST_FIT,
     DAMAGE,
     FRAUD,
     LOGNORMAL,
     ONE_FAMILY,
+    SINGLE,
     both_methods,
     cells_of,
     fitted,
@@ -50,7 +49,7 @@ def yearly(counts):
 )
 def test_empty_years_count_and_part_years_count_as_parts(first, last, stated, years):
     fit = fitted(register(lognormal(120), first, last), f"{LOGNORMAL}[period]\n{stated}")
-    assert fit.cell.exposure.sum() == pytest.approx(years)
+    assert fit.losses.exposure.sum() == pytest.approx(years)
     assert fit.loss.frequency.mean() == pytest.approx(120 / years)
 
 
@@ -66,7 +65,7 @@ def test_a_year_with_no_loss_lowers_the_rate_and_is_named(method):
     results = study(yearly([30, 30, 0, 30, 30]), method + ONE_FAMILY + 'frequency = "poisson"')
     frequency = results["cells"][0]["frequency"]
     assert (frequency["counts"], frequency["rate"]) == ([30, 30, 0, 30, 30], 24)
-    assert grades(results)["empty-years"] == grades(results)["overdispersed"] == "caution"
+    assert grades(results)["empty-years"] == grades(results)["poisson-assumed"] == "caution"
 
 
 def test_one_mistyped_century_is_a_serious_finding():
@@ -134,38 +133,6 @@ def test_a_threshold_that_is_not_given_or_too_low_is_noticed(method):
     assert scope_of(register(amounts), method).threshold == 0
 
 
-def test_thin_cells_are_pooled_by_event_type_then_together_and_none_is_dropped():
-    sizes = {
-        ("Retail banking", FRAUD): 100,
-        ("Agency services", FRAUD): 20,
-        ("Asset management", FRAUD): 15,
-        ("Retail banking", DAMAGE): 29,
-        ("Retail banking", "Internal fraud"): 5,
-    }
-    parts = [register(lognormal(n, 9, 1), line=key[0], kind=key[1]) for key, n in sizes.items()]
-    losses = joined(*parts)
-    results = study(losses, LOGNORMAL)
-    assert {cell["name"]: cell["events"] for cell in results["cells"]} == {
-        "Retail banking / External fraud": 100,
-        "External fraud, pooled": 35,
-        "Other cells, pooled": 34,
-    }
-    assert results["data"]["gross_modelled"] == pytest.approx(losses["Gross loss"].sum())
-    apart = cells_of(losses, AVERAGED)
-    assert {tuple(cell.name.split(" / ")): cell.amounts.size for cell in apart} == sizes
-    lone = cells_of(joined(parts[0], parts[4]), LOGNORMAL)
-    assert [(cell.name, cell.amounts.size) for cell in lone] == [("All losses", 105)]
-
-
-def test_a_small_cell_with_an_extreme_fit_is_pooled_and_that_is_serious():
-    extreme = register(quantiles(stats.pareto(0.9, scale=1000), 40), kind=DAMAGE)
-    amounts = lognormal(400)
-    losses = joined(register(amounts[amounts > 1000]), extreme)
-    results = study(losses, BEST_FIT + 'threshold = 1000\nfamilies = "gpd"')
-    assert len(results["cells"]) == 1
-    assert grades(results)["wild-cell-pooled"] == "serious"
-
-
 @pytest.mark.parametrize(
     ("family", "law"),
     [
@@ -175,64 +142,50 @@ def test_a_small_cell_with_an_extreme_fit_is_pooled_and_that_is_serious():
     ],
 )
 def test_a_large_sample_gets_its_own_family(family, law):
-    [piece] = fitted(register(quantiles(law, 1500)), BEST_FIT).severity.pieces
-    assert piece.chosen.family == family
-    assert len(piece.fits) + len(piece.failures) == 7
+    fits = fitted(register(quantiles(law, 1500)))
+    assert fits.best[0].family == family
+    assert len(fits.pieces[0].fits) + len(fits.pieces[0].failures) == 7
 
 
 def test_a_tail_unlike_the_body_is_spliced_unless_that_is_turned_off():
     tail = stats.genpareto(0.5, 44_000, 100_000)  # It starts where the body ends.
     losses = register(np.append(lognormal(1350, 9, 0.5), quantiles(tail, 150)))
-    model = BEST_FIT + 'families = ["gpd", "lognormal"]\n'
+    model = 'families = ["gpd", "lognormal"]\n'
     results = study(losses, model)
     assert len(results["cells"][0]["severity"]["pieces"]) == 2
     # A bad year is the largest of the tail's 15 losses a year, on top of an ordinary year.
     bad_year = tail.isf(0.001 / 15) + losses["Gross loss"].sum() / 10
-    assert results["capital"]["value"] == pytest.approx(bad_year, rel=0.15)
-    assert not {"fit-rejected", "sensitive"} & set(grades(results))
+    assert results.capital.low < bad_year < results.capital.high
     whole = study(losses, model + "automatic_splice = false")
     assert len(whole["cells"][0]["severity"]["pieces"]) == 1
-    assert {"fit-rejected", "sensitive"} <= set(grades(whole))
+    assert "fit-rejected" in grades(whole)
 
 
 def test_a_family_that_fails_is_reported_and_the_rest_go_on():
-    results = study(register([21, 22, 23, 25, 28, 35, 60, 5000]), BEST_FIT + "threshold = 20")
+    results = study(register([21, 22, 23, 25, 28, 35, 60, 5000]), SINGLE + "threshold = 20")
     severity = results["cells"][0]["severity"]
     failures = {each["family"]: each["failure"] for each in severity["candidates"]}
     assert "Pareto" in failures["lognormal"]
     assert failures[severity["family"]] is None
-    assert "family-failed" in grades(results)
 
 
-@pytest.mark.parametrize(("method", "grade"), [(BEST_FIT, "serious"), (AVERAGED, "caution")])
-def test_an_infinite_mean_is_named_and_leaves_no_expected_loss(method, grade):
+@both_methods
+def test_an_infinite_mean_is_named_and_leaves_no_expected_loss(method):
     losses = register(quantiles(stats.genpareto(1.3, scale=1e4), 1500))
     results = study(losses, method)
-    assert grades(results)["infinite-mean"] == grade
+    assert grades(results)["no-expected-loss"] == "caution"
     assert results["capital"]["expected_loss"] is results["capital"]["less_expected_loss"] is None
-
-
-def test_an_infinite_mean_has_no_weight_while_a_finite_one_is_supported():
-    results = study(register(lognormal(60, 9, 2)), BEST_FIT)
-    candidates = [c for c in results["cells"][0]["severity"]["candidates"] if not c["failure"]]
-    infinite = [each for each in candidates if each["supported"] and not each["finite_mean"]]
-    assert infinite
-    assert all(each["weight"] == 0 for each in infinite)
-    assert sum(each["weight"] for each in candidates) == pytest.approx(1)
-    assert grades(results)["family-matters"] == "caution"
 
 
 @pytest.mark.parametrize(
     ("amounts", "code"),
     [(lognormal(10), "too-few-events"), ([500.5], "too-few-events"), ([100.0] * 200, "no-fit")],
 )
-@both_methods
-def test_data_that_cannot_support_the_figure_still_give_results(method, amounts, code):
-    results = study(register(amounts), method)
+def test_data_that_cannot_support_the_figure_still_give_results(amounts, code):
+    results = study(register(amounts))
     assert not results["capital"]["supported"]
     assert grades(results)[code] == "serious"
     assert results["capital"]["value"] > max(amounts)
-    assert method == AVERAGED or ("no-fit" in grades(results)) == (len(set(amounts)) == 1)
 
 
 @both_methods
@@ -246,3 +199,43 @@ def test_a_finding_in_an_immaterial_cell_drops_a_grade():
     for mu, grade in ((5, "note"), (10, "caution")):
         results = study(joined(large, register(lognormal(50, mu), kind=DAMAGE)), LOGNORMAL)
         assert grades(results)["small-cell"] == grade
+
+
+def test_no_cell_is_merged_however_small():
+    sizes = {
+        ("Retail banking", FRAUD): 100,
+        ("Agency services", FRAUD): 2,
+        ("Retail banking", DAMAGE): 1,
+    }
+    parts = [register(lognormal(n, 9, 1), line=key[0], kind=key[1]) for key, n in sizes.items()]
+    cells = cells_of(joined(*parts))
+    assert {tuple(cell.name.split(" / ")): cell.amounts.size for cell in cells} == sizes
+
+
+def test_families_that_cannot_be_averaged_are_fitted_and_the_best_by_aic_is_used():
+    law = stats.gamma(3, scale=1e4)
+    amounts = quantiles(law, 200)
+    results = study(register(amounts), 'threshold = 0\nfamilies = ["exponential", "gamma"]')
+    shape, _, scale = stats.gamma.fit(amounts, floc=0)
+    [piece] = results.cells[0].severity.pieces
+    assert piece.parameters == pytest.approx({"shape": shape, "scale": scale}, rel=1e-4)
+    # A sum of n gamma losses is gamma with n times the shape.
+    counts = np.arange(1, 100)
+    chances = stats.gamma.sf(results.capital.value, counts * shape, scale=scale)
+    assert stats.poisson.pmf(counts, 20) @ chances == pytest.approx(0.001, rel=0.01)
+    assert results.capital.low < results.capital.value < results.capital.high
+    assert (results.capital.method, grades(results)["family-not-averaged"]) == (
+        "best-fit",
+        "caution",
+    )
+
+
+def test_a_cell_too_small_for_its_stated_family_is_averaged():
+    results = study(
+        joined(register(lognormal(100)), register([5000.0], kind=DAMAGE)), 'families = "gamma"'
+    )
+    assert [(cell.events, cell.averaged is None) for cell in results.cells] == [
+        (1, False),
+        (100, True),
+    ]
+    assert any("No single fit exists" in each.message for each in results.findings)

@@ -11,12 +11,12 @@ from scipy import integrate, optimize, stats
 
 import oprisk as op
 from oprisk.present.report.study import run_study
-from oprisk.present.report.workbook import workbook
-from oprisk.study.bank.return_periods import return_periods
-from tests.study.helpers import QUICK, joined, lognormal, oprisk, register, study
+from oprisk.present.report.tables import workbook
+from oprisk.study.bank import return_periods
+from tests.study.helpers import QUICK, joined, lognormal, oprisk, register
 
 FORMULA = '=HYPERLINK("http://example.com")'
-QUICKEST = 'method = "best-fit"\nfamilies = "lognormal"\n'
+QUICKEST = 'families = "lognormal"\n'
 
 
 @pytest.fixture(scope="module")
@@ -95,20 +95,3 @@ def test_a_tail_with_no_mean_has_an_infinite_shortfall():
     with op.carrying_findings():
         rows = return_periods([op.Compound(op.Poisson(2), stats.pareto(0.8))], 0.999, None)
     assert {row.expected_shortfall for row in rows} == {math.inf}
-
-
-@pytest.mark.parametrize(
-    ("level", "more", "capped"),
-    [
-        (0.995, "", False),
-        (0.995, "[solvency]\nbscr = 1e9", False),
-        (0.995, "[basel]\nbusiness_indicator = 2e9", True),
-        (0.999, "", True),
-    ],
-)
-def test_only_a_bank_is_held_to_the_cap(level, more, capped):
-    cell = "[[cells]]\nname = 'All'\ninsurance = { deductible = 10_000, limit = 1e9 }\n"
-    capital = study(register(lognormal(60)), f"{QUICKEST}level = {level}\n{cell}{more}").capital
-    net = capital.net_of_insurance
-    assert net.before_cap < 0.5 * capital.value
-    assert net.value == pytest.approx(0.8 * capital.value if capped else net.before_cap)

@@ -10,9 +10,8 @@ from scipy import stats
 
 import oprisk as op
 from oprisk.inference.opinion.scenario import conflict
-from oprisk.study.cells.scenario import scenario_of
-from oprisk.study.settings.scenarios import Workshop
-from oprisk.study.settings.sheets import read_workshop
+from oprisk.study.scenarios import Workshop, scenario_of
+from oprisk.study.sheets import read_workshop
 from tests.study.helpers import grades, lognormal, oprisk, register
 
 pytestmark = pytest.mark.usefixtures("no_simulated_check")
@@ -43,11 +42,11 @@ def test_a_doubt_is_the_interval_of_scenarios_alone():
     assert [capital.low, capital.high] == pytest.approx(expected, rel=1e-4)
 
 
-@pytest.mark.parametrize("method", ["averaged", "best-fit"])
-def test_a_doubt_widens_the_interval_beside_losses(method):
-    settings = {"method": method, "computation": QUICK["computation"] | {"draws": 199}}
+@pytest.mark.parametrize("families", ["lognormal", "gamma"])
+def test_a_doubt_widens_the_interval_beside_losses(families):
+    settings = {"families": families, "computation": QUICK["computation"] | {"draws": 199}}
     losses = register(lognormal(300, 5, 1))  # So small that the scenario is nearly all of capital.
-    results = run(OUTAGE | {"doubt": 3}, losses=losses, families="lognormal", **settings).results
+    results = run(OUTAGE | {"doubt": 3}, losses=losses, **settings).results
     capital = results.capital
     assert [capital.value / capital.low, capital.high / capital.value] == pytest.approx(
         [3, 3], 0.05
@@ -92,7 +91,7 @@ def test_right_evidence_narrows_the_interval_around_the_truth(alone):
 
 
 def test_evidence_that_cuts_capital_gets_a_caution():
-    assert grades(with_evidence(TRUE_100 / 2, 1.3).results)["opinion-lowers"] == "caution"
+    assert grades(with_evidence(TRUE_100 / 2, 1.3).results)["opinion-decides"] == "caution"
 
 
 def test_sure_evidence_is_met_and_its_conflict_is_named(alone, tmp_path):
@@ -101,7 +100,7 @@ def test_sure_evidence_is_met_and_its_conflict_is_named(alone, tmp_path):
     assert loss.severity.isf(1 / 3000) == pytest.approx(40 * TRUE_100, rel=0.25)
     assert study.results.capital.value > 10 * alone.value
     assert grades(study.results)["scenario-conflicts"] == "caution"
-    assert "opinion-lowers" not in grades(study.results)
+    assert not any("lower capital" in each.message for each in study.results.findings)
     assert "Evidence about A" in study.write(tmp_path).read_text("utf-8")
 
 
@@ -122,7 +121,7 @@ def test_the_p_value_of_a_conflict_is_the_normal_one_for_a_lognormal_truth():
         ({"return_periods": {10: 5e6, 40: 4e6}}, "scenarios[1]: return_periods must rise"),
         ({"return_periods": {"ten": 5e6}}, "'ten' is no number of years"),
         ({"typical": 5}, "but not both"),
-        ({"cell": "A"}, "scenarios[1].doubt is missing"),
+        ({"cell": "A"}, "scenarios[1].doubt: This key is missing"),
         ({"cell": "B", "doubt": 2}, "has cell = 'B'"),
         ({"cell": "A", "doubt": 2, "return_periods": {0.01: 5}}, "says nothing of the tail of A"),
     ],

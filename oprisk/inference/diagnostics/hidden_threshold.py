@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from oprisk.core.arrays import FloatArray
-from oprisk.core.findings import carrying_findings
+from oprisk.core.errors import OpriskError
 from oprisk.distributions.continuous import Lognormal
-from oprisk.inference.severity.best_fit import fit_candidates
+from oprisk.inference.severity.fit import compare_severities
 
 _FAMILIES = ["lognormal", "weibull", "gpd", "pareto"]
 
@@ -28,12 +28,10 @@ def hidden_threshold(
     smallest = float(amounts[0])
     if smallest <= threshold:
         return None
-    with carrying_findings():  # These are trial fits, which the caller never sees.
-        stated = fit_candidates(amounts, threshold, _FAMILIES)
-        edged = fit_candidates(amounts, smallest, _FAMILIES)
-    if not (stated.fits and edged.fits):
+    try:
+        before, after = (_best_loglik(amounts, start) for start in (threshold, smallest))
+    except OpriskError:  # The losses are too few, or all equal.
         return None
-    before, after = (max(fit.loglik for fit in each.eligible) for each in (stated, edged))
     if humped:
         logs = np.log(amounts - threshold)
         hump = Lognormal(logs.mean(), logs.std())
@@ -49,6 +47,12 @@ def hidden_threshold(
         if threshold < rounded <= smallest <= rounded + reach:
             return rounded
     return smallest
+
+
+def _best_loglik(amounts: FloatArray, threshold: float) -> float:
+    """A fit on a boundary owes its likelihood to one loss, so it counts only if all are."""
+    fits = compare_severities(amounts, _FAMILIES, threshold).fits.values()
+    return max(fits, key=lambda fit: (not fit.on_boundary, fit.loglik)).loglik
 
 
 def threshold_above_strays(amounts: FloatArray, gain: float) -> float | None:

@@ -71,6 +71,12 @@ class SeverityFit(Fit):
         """The fitted distribution of the recorded losses."""
         return self.distribution.truncated(self.threshold)
 
+    @property
+    def on_boundary(self) -> bool:
+        """Whether the fit ends at the largest loss seen, or has put its start at the smallest."""
+        starts_there = self.recorded.support[0] > self.threshold
+        return starts_there or any(finding.code == "boundary-fit" for finding in self.findings)
+
     def annual_loss(
         self,
         frequency: Frequency | Fit,

@@ -11,24 +11,40 @@ from typing import Any
 import pandas as pd
 
 from oprisk.core.errors import InputError
-from oprisk.present.report.tables import tables_of
-from oprisk.study.cells.model import CellModel
-from oprisk.study.checks.comparison import summary_of
-from oprisk.study.results.files import require_writable
-from oprisk.study.results.schema import Results
-from oprisk.study.results.stored import REPORT_NAME, as_seen_from, read_results, write_results
+from oprisk.present.report.tables import tables_of, workbook
+from oprisk.study.cells import Cell
+from oprisk.study.model import Model, model_from, read_model
 from oprisk.study.run import compute_study
-from oprisk.study.settings.model import Model
-from oprisk.study.settings.reading import model_from, read_model
-from oprisk.study.workers import Progress, Workers, silent
+from oprisk.study.steps import Progress, Workers, silent
+from oprisk.study.stored import (
+    REPORT_NAME,
+    Results,
+    read_results,
+    require_writable,
+    results_file,
+    write_results,
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Study:
-    """The `results` of `run_study`, and the models of its `cells`, each with its annual `loss`."""
+    """What `run_study` returns.
+
+    `results` has every figure, and `tables` has them as DataFrames. Each of the `cells` has a
+    `name` and an annual `loss`. `compared` is the file of the run that it was compared with.
+
+    >>> flood = {"name": "Flood", "frequency": 0.5, "typical": 1e6, "worst_case": 1e7}
+    >>> study = run_study(model={"scenarios": [flood]})
+    >>> study.tables["cells"][["cell", "kind", "rate"]]
+        cell      kind  rate
+    0  Flood  scenario   0.5
+    >>> round(study.cells[0].loss.mean())
+    500000
+    """
 
     results: Results
-    cells: Sequence[CellModel]
+    cells: Sequence[Cell]
+    compared: Path | None = None
 
     def __repr__(self) -> str:
         capital = self.results.capital
@@ -46,17 +62,19 @@ class Study:
         executor: Executor | None = None,
         progress: Progress = silent,
     ) -> Path:
-        """Write `report.html`, `results.xlsx` and `results.json`, and return the page's path."""
-        from oprisk.present.report.page import report_page  # Only the page needs Matplotlib.
-        from oprisk.present.report.workbook import workbook
+        """Write `report.html`, `results.xlsx` and `results.json`, and return the page's path.
 
-        folder = Path(folder)
-        require_writable(folder)
-        fits = {cell.name: cell.plotted for cell in self.cells if cell.plotted}
-        amounts = {cell.name: cell.losses.amounts for cell in self.cells if cell.losses}
-        page = report_page(self.results.as_json(), fits, amounts, Workers(executor, progress))
-        stored = as_seen_from(folder, self.results)
-        write_results(folder, stored, page, workbook(tables_of(stored), stored.data.currency))
+        `folder` is made if need be. A file that the study read is never overwritten, and results
+        that it was compared with are copied first. The other arguments are as for `run_study`.
+        """
+        from oprisk.present.report.page import report_page  # Only the page needs Matplotlib.
+
+        folder, paths = Path(folder), [Path(each.path) for each in self.results.inputs]
+        require_writable(folder, filter(Path.is_absolute, paths))
+        page = report_page(self.results, self.cells, Workers(executor, progress))
+        stored = self.results.seen_from(folder)
+        book = workbook(tables_of(stored), stored.data.currency)
+        write_results(folder, stored, page, book, self.compared)
         return folder / REPORT_NAME
 
 
@@ -68,12 +86,23 @@ def run_study(
     executor: Executor | None = None,
     progress: Progress = silent,
 ) -> Study:
-    """Run the study of `oprisk report` on `losses`, a path or a DataFrame.
+    """Run the study of `oprisk report`, and return a `Study`.
 
-    `model` is the path of a model file, a mapping with its keys, or what `read_model` gives.
-    With given cells or scenarios, it needs no losses.
-    `compare` is an earlier run's results or their path. An `executor` shares out the cells and
-    changes no result. `progress` is called with the stage, the steps done and the steps in all.
+    - `losses` is the path of a loss file, or a DataFrame. Given cells and scenarios need none.
+    - `model` is the path of a model file, a mapping with its keys, or what `read_model` gives.
+    - `compare` is an earlier run's results, or the path of its `results.json` or folder.
+    - `executor` shares out the cells, and changes no result.
+    - `progress` is called with the stage, the steps done and the steps in all.
+
+    This replicates the model of Table 10 in Karam and Planchet (2012):
+
+    >>> given = {
+    ...     "frequency": {"family": "poisson", "rate": 104},
+    ...     "severity": {"family": "lognormal", "mu": 1.42, "sigma": 2.38},
+    ... }
+    >>> study = run_study(model={"cells": [{"name": "Fraud", "given": given}]})
+    >>> round(study.results.capital.value, -2)
+    115800.0
     """
     if isinstance(model, str | os.PathLike):
         model = read_model(model)
@@ -81,7 +110,9 @@ def run_study(
         model = model_from(model or {})
     elif not isinstance(model, Model):
         raise InputError(f"model must be a path, a mapping or a Model, not {model!r:.60}.")
+    compared = None
     if isinstance(compare, str | os.PathLike):
+        compared = results_file(Path(compare)).absolute()
         compare = read_results(Path(compare))
-    earlier = None if compare is None else summary_of(compare)
-    return Study(*compute_study(losses, model, Workers(executor, progress), earlier))
+    earlier = None if compare is None else compare.summary()
+    return Study(*compute_study(losses, model, Workers(executor, progress), earlier), compared)

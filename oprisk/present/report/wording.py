@@ -1,17 +1,20 @@
-"""How the report writes amounts, names and findings."""
+"""How the report writes amounts, names and findings, and the few lines that the command prints."""
 
 import math
+import textwrap
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 from oprisk.present.text import number, percent, rounded
-from oprisk.study.checks.findings import GRADES
+from oprisk.study.bank import GRADES, GradedFinding
+from oprisk.study.cells import CellResult
+from oprisk.study.steps import Failed, Json
+from oprisk.study.stored import Results
 
-# The results, or a part of them, as `results.json` holds it.
-Record = Mapping[str, Any]
-
+# A figure of the results, which may be infinite, have failed, or not apply.
+Shown = float | Failed | None
+_SERIOUS_SHOWN = 5
 NOTHING = "–"
-
 TITLES = {
     "gpd": "GPD",
     "shifted-lognormal": "Shifted lognormal",
@@ -31,13 +34,20 @@ def title(name: str | None) -> str:
     return NOTHING if name is None else TITLES.get(name, name.capitalize())
 
 
-def amount(value: float | None) -> str:
+def finite(value: Shown) -> float | None:
+    """The figure, or None unless it is a finite number."""
+    return None if value is None or isinstance(value, Failed) or math.isinf(value) else value
+
+
+def amount(value: Shown) -> str:
     """Four significant digits, for a rate or a parameter."""
+    value = finite(value)
     return NOTHING if value is None else number(float(f"{value:.4g}"))
 
 
-def precise(value: float | None) -> str:
+def precise(value: Shown) -> str:
     """Whole units, or six digits of a small amount, where figures must be seen to add up."""
+    value = finite(value)
     return NOTHING if value is None else number(value, 5 if abs(value) >= 1e4 else 6)
 
 
@@ -46,23 +56,26 @@ def money(value: float) -> str:
     return number(value) if 0 < abs(value) < 1 else f"{value:,.2f}".replace("-", "−")
 
 
-def roughly(value: float | None) -> str:
-    """An estimated amount, as "566 million". None is an end of an interval that is infinite."""
-    return "infinity" if value is None else rounded(value)
+def roughly(value: Shown) -> str:
+    """An estimated amount, as "566 million", which may be infinite or have failed."""
+    if isinstance(value, Failed):
+        return "not found"
+    return "infinite" if value is None or math.isinf(value) else rounded(value)
 
 
-def estimated(value: float | None) -> str:
-    """The same, where None is a figure that failed or does not apply."""
-    return NOTHING if value is None else rounded(value)
+def estimated(value: Shown) -> str:
+    """The same for a table, where a dash stands for what is not a number."""
+    return NOTHING if finite(value) is None else roughly(value)
 
 
-def share(part: float | None, whole: float | None = 1.0, decimals: int = 1) -> str:
+def share(part: Shown, whole: Shown = 1.0, decimals: int = 1) -> str:
+    part, whole = finite(part), finite(whole)
     return NOTHING if part is None or not whole else percent(part / whole, decimals)
 
 
-def change(new: float | None, old: float, decimals: int = 0) -> str:
+def change(new: Shown, old: float, decimals: int = 0) -> str:
     """The change as a signed percentage, or as a multiple once it is large."""
-    if new is None or not old:
+    if (new := finite(new)) is None or not old:
         return NOTHING
     if new >= 3 * old:
         return "× " + rounded(new / old, 2)
@@ -70,7 +83,7 @@ def change(new: float | None, old: float, decimals: int = 0) -> str:
     return "+" + text if new > old and text.strip("0.%") else text
 
 
-def parameters(values: Record) -> str:
+def parameters(values: Mapping[str, float]) -> str:
     shown = {_SYMBOLS.get(k, k): amount(v) for k, v in values.items() if v or k != "loc"}
     return ", ".join(f"{name} {text}".replace(" ", "\u00a0") for name, text in shown.items())
 
@@ -80,28 +93,81 @@ def p_value(value: float) -> str:
 
 
 class Group(NamedTuple):
-    """Findings of one kind and grade, and the `share` of capital that they bear on."""
+    """Findings of one kind and `grade`, and the `share` of capital that they bear on."""
 
-    findings: list[Record]
+    findings: list[Any]
     share: float
 
     @property
     def grade(self) -> str:
-        return self.findings[0]["grade"]
+        return GradedFinding.model_validate(self.findings[0]).grade
 
 
-def grouped(findings: Iterable[Record], cells: Iterable[Record]) -> list[Group]:
+def grouped(
+    findings: Iterable[GradedFinding | Json], cells: Iterable[CellResult | Json]
+) -> list[Group]:
     """The gravest first, and within a grade those that bear on the most capital.
 
-    A cell's finding bears on that cell's capital, and any other on all of it.
+    A cell's finding bears on that cell's capital, and any other on all of it. The findings come
+    back as they were given: typed, or as `results.json` holds them.
     """
-    held = {cell["name"]: cell["capital"]["value"] or 0.0 for cell in cells}
-    total = math.fsum(held.values()) or 1.0
-    kinds: dict[tuple[str, str, bool], list[Record]] = {}
-    for each in sorted(findings, key=lambda each: -held.get(each["cell"], math.inf)):
-        kinds.setdefault((each["code"], each["grade"], each["cell"] is None), []).append(each)
+    held: dict[str | None, float]
+    held = {cell.name: cell.capital.value for cell in map(CellResult.model_validate, cells)}
+    total, pairs = (
+        math.fsum(held.values()) or 1.0,
+        [(GradedFinding.model_validate(f), f) for f in findings],
+    )
+    kinds: dict[tuple[str, str, bool], list[tuple[str | None, Any]]] = {}
+    for typed, given in sorted(pairs, key=lambda pair: -held.get(pair[0].cell, math.inf)):
+        kinds.setdefault((typed.code, typed.grade, typed.cell is None), []).append(
+            (typed.cell, given)
+        )
     groups = []
     for (_, _, whole_bank), alike in kinds.items():
-        named = math.fsum(held.get(name, 0.0) for name in {each["cell"] for each in alike})
-        groups.append(Group(alike, 1.0 if whole_bank else named / total))
+        named = math.fsum(held.get(name, 0.0) for name in dict(alike))
+        groups.append(Group([given for _, given in alike], 1.0 if whole_bank else named / total))
     return sorted(groups, key=lambda group: (GRADES.index(group.grade), -group.share))
+
+
+def summary_text(results: Results) -> str:
+    """Capital, its interval, and the serious findings."""
+    capital, data, cells = results.capital, results.data, results.cells
+    unit = f" {data.currency}" if data.currency else ""
+    lines = [f"Capital at {100 * capital.level:g}%: {roughly(capital.value)}{unit}"]
+    if data.rows or capital.low != capital.high:
+        lines[0] += f" (95% interval {roughly(capital.low)} to {roughly(capital.high)})"
+    lines.append(
+        f"Events: {data.events_modelled:,}. Cells: {len(cells)}. "
+        f"Years: {data.years:.4g}. Threshold: {data.threshold:,.10g}."
+        if data.rows
+        else f"Cells: {len(cells)}. There is no loss file."
+    )
+    if given := results.given:
+        claimed = given.claimed
+        if claimed is None and given.total == "sum":
+            claimed = given.summed_claims
+        answer = {True: "The claims replicate.", False: "The claims do not replicate.", None: ""}
+        lines.append(
+            f"The given model's total is {roughly(given.replicated.value)}"
+            + ("" if claimed is None else f", and {roughly(claimed)} is claimed")
+            + f". {answer[given.replicates]}".rstrip()
+        )
+    lines += [each.message for each in results.findings if each.code == "best-fit-retired"]
+    if results.opinion:
+        lines.append(f"Opinion is {results.opinion.share:.0%} of capital.")
+    if not capital.supported:
+        lines.append("The data cannot support this figure.")
+    if results.comparison:
+        lines.append(f"Change since the earlier run: {roughly(results.comparison.change)}.")
+    groups = grouped(results.findings, cells)
+    grades = [group.grade for group in groups]
+    lines.append(
+        f"Findings: {grades.count('serious')} serious, {grades.count('caution')} of caution, "
+        f"{grades.count('note')} to note."
+    )
+    for first, *others in [g.findings for g in groups if g.grade == "serious"][:_SERIOUS_SHOWN]:
+        where = f"{first.cell}: " if first.cell and len(cells) > 1 else ""
+        more = f" ({len(others)} more like it.)" if others else ""
+        text = f"Serious: {where}{first.message}{more}"
+        lines += textwrap.wrap(text, 88, initial_indent="  - ", subsequent_indent="    ")
+    return "\n".join(lines)

@@ -1,1 +1,1 @@
-"""The model file: its schema, a file for each topic, and how it is read."""
+"""What the settings of all subjects are made of: checked tables, and laws stated by name."""

@@ -1,6 +1,5 @@
 """A frequency or a severity from a table of parameters, under our names or those of R and SciPy."""
 
-import difflib
 import inspect
 import math
 from collections.abc import Callable, Mapping
@@ -12,6 +11,7 @@ from oprisk.distributions.continuous import GEV
 from oprisk.distributions.spliced import Spliced
 from oprisk.inference.severity.families.registry import severity_families
 from oprisk.records.text import words
+from oprisk.study.settings.table import did_you_mean
 
 Law = dict[str, Any]
 
@@ -128,10 +128,9 @@ def family_of(name: Any, families: Mapping[str, Any]) -> str:
         if typed in (family.replace("-", ""), *_OTHER_FAMILY_NAMES.get(family, "").split()):
             return family
     if name is None:
-        raise InputError(f"family is missing. It is one of {', '.join(families)}")
-    nearest = difflib.get_close_matches(typed, list(families), n=1)
-    hint = f". Did you mean {nearest[0]!r}?" if nearest else ""
-    raise InputError(f"family {name!r:.60} is not one of {', '.join(families)}{hint}")
+        raise InputError(f"This key is missing. Give one of {', '.join(families)}.", key="family")
+    hint = did_you_mean(typed, families)
+    raise InputError(f"family {name!r:.60} is not one of {', '.join(families)}.{hint}")
 
 
 def _required(maker: Any) -> dict[str, bool]:
@@ -174,7 +173,9 @@ def in_our_names(stated: Mapping[str, Any], families: Mapping[str, Any]) -> Law:
     if family == "negative-binomial":
         law = _from_moments(law)
     if missing := [name for name, needed in required.items() if needed and name not in law]:
-        raise InputError(f"{missing[0]} is missing: a {family} takes {', '.join(required)}")
+        raise InputError(
+            f"This key is missing. A {family} takes {', '.join(required)}.", key=missing[0]
+        )
     tail = law.get("tail", {})
     if tail.get("family") == "gpd" and not {"loc", "shift"} & set(tail):
         raise InputError(
@@ -191,7 +192,7 @@ def _value(family: str, name: str, value: Any) -> Any:
         try:
             return in_our_names(value, families_of("severity"))
         except InputError as error:
-            raise InputError(f"in the {name}, {error}") from None
+            raise InputError(error.reason, key=".".join(filter(None, [name, error.key]))) from None
     many = family == "discrete" and name in ("values", "probabilities") and isinstance(value, list)
     for each in value if many else [value]:
         if isinstance(each, bool) or not isinstance(each, int | float) or not abs(each) < 1e300:

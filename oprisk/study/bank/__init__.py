@@ -1,1 +1,0 @@
-"""Figures for the whole bank: capital, diversification and the standard formulas."""

@@ -1,1 +1,0 @@
-"""Each cell's model of a year's losses, and the figures that follow from it."""

@@ -1,0 +1,236 @@
+"""Each family's single fit to a cell's losses.
+
+The fits stand beside the average, for comparison. The best of them by AIC is the cell's model
+where the average has none of the stated families.
+"""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from oprisk.core.arrays import FloatArray
+from oprisk.core.errors import AccuracyError, OpriskError
+from oprisk.core.findings import Finding
+from oprisk.core.streams import spawn
+from oprisk.distributions.frequency import Frequency
+from oprisk.distributions.severity import Severity
+from oprisk.distributions.spliced import Spliced
+from oprisk.inference.capital.bank import ENDS
+from oprisk.inference.capital.tails import FAMILY_NAMES
+from oprisk.inference.diagnostics.goodness import goodness_of_fit_tests
+from oprisk.inference.severity.families.registry import CLASSICAL_FAMILIES, FAMILIES
+from oprisk.inference.severity.fit import FamilyComparison, SeverityFit, compare_severities
+from oprisk.inference.severity.observations import Observations
+from oprisk.loss.annual import value_at_risk
+from oprisk.loss.compound import Compound
+from oprisk.study.cells import ROUGH, Cell, CellLosses, CellSeverity, Piece, stresses
+from oprisk.study.fitted.frequency import FrequencyChoice, cell_frequency, recorded_share
+from oprisk.study.fitted.schema import (
+    FEW_EVENTS,
+    SIGNIFICANCE,
+    TESTS,
+    Candidate,
+    FitSettings,
+    FitTestResult,
+    Unfitted,
+)
+from oprisk.study.steps import FAILED, Attempt, placed
+
+# If a law implies that a smaller share of all losses is recorded, it gives no ground-up figure.
+_LEAST_RECORDED = 1e-3
+
+
+@dataclass(frozen=True, eq=False)
+class SingleFits:
+    """The fits to all of a cell's `losses` and, as a second of the `pieces`, to a stated tail."""
+
+    losses: CellLosses
+    settings: FitSettings
+    pieces: tuple[FamilyComparison, ...]
+
+    @classmethod
+    def of(cls, losses: CellLosses, settings: FitSettings) -> Self:
+        seen, cell = losses.observations, losses.settings
+        pieces = [_compared(seen, 0, cell.families or settings.families)]
+        if cell.tail_threshold:
+            pieces.append(_compared(seen, cell.tail_threshold, cell.tail_families))
+        return cls(losses, settings, tuple(pieces))
+
+    @cached_property
+    def best(self) -> list[SeverityFit]:
+        """For each piece, the lowest AIC. A fit on a boundary owes its score to one loss."""
+        return [
+            min(each.fits.values(), key=lambda f: (f.on_boundary, f.aic)) for each in self.pieces
+        ]
+
+    @cached_property
+    def frequency(self) -> FrequencyChoice:
+        severity = self._joined([fit.recorded for fit in self.best])
+        return cell_frequency(self.losses, self.settings, severity.sf)
+
+    @cached_property
+    def loss(self) -> Compound:
+        return self._loss([fit.recorded for fit in self.best], self.frequency.distribution)
+
+    def _joined(self, laws: Sequence[Severity]) -> Severity:
+        """A stated tail has Kaplan and Meier's estimate of the share of losses that reach it."""
+        if not (start := self.losses.settings.tail_threshold):
+            return laws[0]
+        seen = self.losses.observations
+        # A loss that is alone at risk would leave no share for those with higher thresholds.
+        share = np.prod(1 - 1 / np.maximum(seen.at_risk[seen.exact <= start], 2))
+        return Spliced(laws[0], laws[1], start, float(share))
+
+    def _loss(self, laws: Sequence[Severity], count: Frequency) -> Compound:
+        """The rate changes with the severity's estimate of what higher thresholds hid."""
+        severity, cap = self._joined(laws), self.losses.settings.cap
+        more = self.frequency.recorded / recorded_share(self.losses, severity.sf)
+        count = count if more == 1 else count.scaled(more)
+        return Compound(count, severity.capped(cap) if cap else severity)
+
+    def draws(self, count: int) -> FloatArray:
+        """The VaRs of `count` bootstrap refits of the best families."""
+        first, *seeds = spawn(self.settings.seed_for(self.losses.name, "draws"), 3)
+        laws = [
+            fit.bootstrap(count, seed).distributions
+            for fit, seed in zip(self.best, seeds, strict=False)
+        ]
+        figures, level = [], self.settings.level
+        for frequency, *row in zip(self.frequency.draws(count, first), *laws, strict=True):
+            loss = self._loss(row, frequency)
+            try:
+                figures.append(value_at_risk(loss, level, 1e-2).value)
+            except AccuracyError:  # The tail overflows the grid, so one loss makes up a bad year.
+                figures.append(loss.value_at_risk(level, method="single-loss").value)
+        return np.array(figures)
+
+    def candidates(self, weights: Mapping[str, float]) -> list[Candidate | Unfitted]:
+        """The fits to the top piece, each with its family's weight in the cell's model."""
+        top = self.pieces[-1]
+        fitted = [self._candidate(fit, weights.get(name, 0.0)) for name, fit in top.fits.items()]
+        return [
+            *fitted,
+            *(Unfitted(family=name, failure=why) for name, why in top.failures.items()),
+        ]
+
+    def _candidate(self, fit: SeverityFit, weight: float) -> Candidate:
+        capital: Attempt = FAILED
+        tests = failure = None
+        settings, laws = self.settings, [each.recorded for each in (*self.best[:-1], fit)]
+        try:
+            loss = self._loss(laws, self.frequency.distribution)
+            capital = value_at_risk(loss, settings.level, ROUGH)
+            # The tests are slow, above all on incomplete data.
+            if fit is self.best[-1] and (fit.observations.complete or weight == 1):
+                seed = settings.seed_for(self.losses.name, fit.family)
+                found = goodness_of_fit_tests(fit, TESTS, settings.computation.resamples, seed)
+                tests = {name: FitTestResult.of(test) for name, test in found.items()}
+        except OpriskError as error:
+            failure = str(error)
+        lowest = min(self.pieces[-1].fits.values(), key=lambda f: (f.on_boundary, f.bic))
+        return Candidate.of(
+            fit,
+            failure=failure,
+            parameters=fit.distribution.parameters,
+            bic_behind=fit.bic - lowest.bic,
+            weight=weight,
+            finite_mean=fit.recorded.tail_index > 1,
+            capital=capital,
+            tests=tests,
+        )
+
+
+def _compared(seen: Observations, start: float, families: list[str]) -> FamilyComparison:
+    """The fits to the losses above `start`. A shifted lognormal is only ever averaged."""
+    names = [name for name in families if name in FAMILIES] or ["lognormal"]
+    names = list(CLASSICAL_FAMILIES) if families == FAMILY_NAMES else names
+    kept = seen.amounts > start if start else slice(None)
+    thresholds = np.maximum(seen.thresholds[kept], start)
+    return compare_severities(seen.amounts[kept], names, thresholds, censored=seen.censored[kept])
+
+
+def single_cell(settings: FitSettings, draws: int, losses: CellLosses) -> tuple[Cell, FloatArray]:
+    """The cell under its best single fit, and so many bootstrap `draws` of its VaR."""
+    with placed(cell=losses.name):
+        fits, level = SingleFits.of(losses, settings), settings.level
+        best, figures, capital = fits.best[-1], fits.draws(draws), value_at_risk(fits.loss, level)
+        low, high = np.quantile(figures, ENDS, method="weibull")
+        candidates = fits.candidates({best.family: 1.0})
+        tests = next((c.tests for c in candidates if isinstance(c, Candidate) and c.tests), {})
+        starts = losses.threshold, losses.settings.tail_threshold or 0.0
+        pieces = [
+            Piece(
+                start=start,
+                losses=fit.data.size,
+                family=fit.family,
+                parameters=fit.distribution.parameters,
+            )
+            for fit, start in zip(fits.best, starts, strict=False)
+        ]
+        cell = Cell(
+            name=losses.name,
+            kind="losses",
+            loss=fits.loss,
+            insurance=losses.settings.insurance,
+            severity=CellSeverity(family=best.family, pieces=pieces, candidates=candidates),
+            sensitivity=stresses(fits.loss, level, losses.settings.cap),
+            ground_up=ground_up(fits.loss, fits.best[0].distribution, losses.threshold, level),
+            findings=(*fits.frequency.findings, *severity_findings(losses, fits.loss, tests)),
+            interval=(min(low, capital.value), max(high, capital.value)),
+            losses=losses,
+            dispersion=fits.frequency.dispersion,
+            trend=fits.frequency.trend,
+            plotted=tuple(dict.fromkeys([best, *fits.pieces[-1].fits.values()])),
+        )
+    return cell, figures
+
+
+def ground_up(loss: Compound, lowest: Severity, threshold: float, level: float) -> float | None:
+    """VaR with the unrecorded losses too, as `lowest`, the law of the smallest, extrapolates them.
+
+    None if it cannot.
+    """
+    capital = value_at_risk(loss, level).value
+    if threshold == 0:
+        return capital
+    if lowest.support[0] >= threshold or lowest.sf(threshold) < _LEAST_RECORDED:
+        return None
+    if lowest.cdf(threshold) < 1e-9:
+        return capital
+    whole = loss.severity == lowest.truncated(threshold)
+    law = lowest if whole else Spliced(lowest, loss.severity, threshold)
+    try:
+        count = loss.frequency.grossed_up(lowest, threshold)
+        return max(value_at_risk(Compound(count, law), level, 1e-3).value, capital)
+    except AccuracyError:
+        return None
+
+
+def severity_findings(
+    cell: CellLosses, loss: Compound, tests: Mapping[str, FitTestResult]
+) -> Iterator[Finding]:
+    """What the losses and the `tests` say against the severity of `loss`, however it was found."""
+    seen = cell.observations
+    yield from cell.findings
+    amounts, counts = np.unique(seen.exact, return_counts=True)
+    if seen.amounts.size > 2 and amounts.size < 2:
+        yield Finding.of("no-fit")
+    if (most := counts.max(initial=0)) > max(2, counts.sum() / 20):
+        amount = amounts[counts.argmax()]
+        cause, grave = "a default or a rounded amount", most > counts.sum() / 4
+        if amount in cell.thresholds:
+            cause = "smaller losses that were booked at the threshold"
+        elif amount == seen.amounts[-1]:
+            cause, grave = "a cap that hides the tail", True
+        facts = {"tied": most, "events": counts.sum(), "amount": amount, "cause": cause}
+        yield Finding.of("tied-amounts", "serious" if grave else None, **facts)
+    if any(tests[name].p_value <= SIGNIFICANCE for name in tests if name != "ks"):
+        yield Finding.of("fit-rejected")
+    if seen.exact.size < FEW_EVENTS:
+        yield Finding.of("small-cell", fewest=FEW_EVENTS)
+    if math.isinf(loss.severity.moment(1)):
+        yield Finding.of("no-expected-loss")

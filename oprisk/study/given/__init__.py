@@ -1,0 +1,1 @@
+"""Somebody else's model: its claims are replicated, and then challenged with the losses."""

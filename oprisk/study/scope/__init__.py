@@ -1,1 +1,0 @@
-"""Which events are modelled, over what period, and in which cells."""
