@@ -35,7 +35,10 @@ class Run(Record):
     settings: Json
     cells: list[RunCell]
 
-    def require_currency(self, currency: str | None) -> None:
+    def require_comparable(self, currency: str | None) -> None:
+        """Refuse another currency, or settings that cannot be read, before any work is spent."""
+        with placed(file="The earlier results"):
+            model_from(self.settings)
         if self.currency and currency and self.currency != currency:
             raise InputError(
                 f"The earlier run is in {self.currency} and this one in {currency}, so they "
@@ -71,8 +74,8 @@ class Comparison(Record):
 
 def comparison(earlier: Run, now: Run, losses: Mapping[str, Compound]) -> Comparison:
     """Go from each cell's earlier VaR to today's: first the severity, the frequency, the level."""
-    with placed(file="The earlier results"):
-        settings = model_from(earlier.settings).model_dump(mode="json")
+    # In today's format, so that a new key at its default is no change.
+    settings = model_from(earlier.settings).model_dump(mode="json")
     before, rows = {cell.name: cell for cell in earlier.cells}, []
     for cell in now.cells:
         loss, steps = losses[cell.name], {"added": cell.capital}

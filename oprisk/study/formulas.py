@@ -319,17 +319,21 @@ def _losses(
     )
     booked = rows.accounting_date[rows.net > 0]
     one_decade = booked.max() < booked.min() + pd.DateOffset(years=WINDOW)
-    outside = [losses.left_out.get(f"{side} the window", {}) for side in ("before", "after")]
-    if not any(net * unit >= rules.loss_threshold for side in outside for net in side.values()):
+    before, after = (
+        max(losses.left_out.get(f"{side} the window", {}).values(), default=0) * unit
+        for side in ("before", "after")
+    )
+    if max(before, after) < rules.loss_threshold:
         return losses, []
-    return losses, list(_on_first_month(period, one_decade, asked))
+    # The loss component has a caution of its own for later losses.
+    return losses, list(_on_first_month(period, one_decade and before > 0, asked))
 
 
 def _on_first_month(period: Period, one_decade: bool, asked: bool) -> Iterator[Finding]:
     """Losses may fall outside the window only because the years start in the wrong month.
 
     That is likely if the period is whole years from another month, and possible if all losses fit
-    in `one_decade`. Unless capital is `asked` for, a note will then do.
+    in `one_decade` and yet some are too early. Unless capital is `asked` for, a note will then do.
     """
     first, month, following = period.first_month, period.start.month, period.end + timedelta(1)
     if (following.month, following.day, period.start.day) == (month, 1, 1) and month != first:

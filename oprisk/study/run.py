@@ -57,7 +57,7 @@ def compute_study(
         losses = read_all_losses(source, model.reading, model.period, external, paths)
         model, files, on_tables = with_tables(model, losses.currency)
         if earlier:
-            earlier.require_currency(losses.currency)
+            earlier.require_comparable(losses.currency)
         records, level, executor = losses.records, model.level, workers.executor
         scope = _scope(losses, model) if records else None
         stated, dependence, on_stated = _stated_cells(model, scope)

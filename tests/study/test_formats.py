@@ -192,3 +192,15 @@ def test_only_insurance_cap_lifts_the_cap_and_the_migration_writes_it(settings, 
 def test_a_file_that_states_no_format_may_hold_retired_keys():
     model = model_from({"method": "best-fit", "pooling": {"minimum_events": 5, "by": []}})
     assert model.pooling.by == []
+
+
+def test_what_no_loss_decides_is_what_the_release_gave():
+    stored = results_in(SECOND / "given")
+    today = oprisk.run_study(model=SECOND / "given.toml").results.as_json()
+    claims = [{cell["name"]: cell["given"] for cell in each["cells"]} for each in (stored, today)]
+    for old, new in [
+        (stored["given"], today["given"]),
+        *((claims[0][name], new) for name, new in claims[1].items()),
+    ]:
+        assert new["replicated"] == pytest.approx(old["replicated"], rel=1e-4)
+        assert new["verdict"] == old["verdict"]

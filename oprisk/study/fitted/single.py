@@ -6,7 +6,7 @@ where the average has none of the stated families.
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
@@ -150,7 +150,9 @@ def _compared(seen: Observations, start: float, families: list[str]) -> FamilyCo
     names = list(CLASSICAL_FAMILIES) if families == FAMILY_NAMES else names
     kept = seen.amounts > start if start else slice(None)
     thresholds = np.maximum(seen.thresholds[kept], start)
-    return compare_severities(seen.amounts[kept], names, thresholds, censored=seen.censored[kept])
+    found = compare_severities(seen.amounts[kept], names, thresholds, censored=seen.censored[kept])
+    # In the stated order, a family has the same row and the same colour in every cell.
+    return replace(found, fits={name: found.fits[name] for name in names if name in found.fits})
 
 
 def single_cell(settings: FitSettings, draws: int, losses: CellLosses) -> tuple[Cell, FloatArray]:

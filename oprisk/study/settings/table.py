@@ -131,8 +131,9 @@ def _mistake(error: Any, table: type[Table]) -> InputError:
         return InputError("This key is missing.", key=key)
     if kind == "value_error":
         cause = error["ctx"]["error"]
-        cause = cause if isinstance(cause, InputError) else InputError(f"{cause}.")
-        return InputError(cause.reason, key=".".join(filter(None, [key, cause.key])) or None)
+        reason, inner = getattr(cause, "reason", str(cause)), getattr(cause, "key", None)
+        reason += "" if reason.endswith((".", "?", '"')) else "."
+        return InputError(reason, key=".".join(filter(None, [key, inner])) or None)
     wanted = _WANTED.get(kind) or re.sub(r"^\w+ should", "must", error["msg"])
     hint = " Write 0.999 for 99.9%." if key == "level" else ""
     if kind == "literal_error":
