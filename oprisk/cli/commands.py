@@ -140,7 +140,7 @@ def verify(
     for remark in remarks:
         _say(remark)
     if not changes:
-        _say("Verified: every file is unchanged, and a new run gives the same results.")
+        _say("Verified: every file is unchanged, and a new run gives the same figures.")
         return
     if len(changes) > _CHANGES_SHOWN:  # The last lines name any library that has changed.
         changes[_CHANGES_SHOWN - 8 : -7] = [f"... {len(changes) - _CHANGES_SHOWN + 1:,} more ..."]

@@ -1,6 +1,7 @@
 """Running a study again from its results, to see whether anything has changed."""
 
 import re
+from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -28,12 +29,12 @@ TOLERANCE = 1e-6
 # and sentences, which a release may reword.
 _NO_FIGURE = re.compile(
     r"(versions|inputs|settings|comparison\.earlier|\w+_sha256|choices|data\.(account|columns))\b.*"
-    r"|.*\]\.(message|description|reason|failure)"
+    r"|capital\.method|.*\]\.(message|description|reason|failure)"
 )
 
 
 def verify_study(target: Path, workers: Workers) -> tuple[list[str], list[str]]:
-    """The changes since the results in `target` were written, and remarks on who wrote them."""
+    """The changes since the results in `target` were written, and remarks on harmless ones."""
     stored, folder = stored_json(target), results_file(target).parent
     try:
         with naming_damage():
@@ -42,7 +43,7 @@ def verify_study(target: Path, workers: Workers) -> tuple[list[str], list[str]]:
             paths, changes = _inputs(recorded["inputs"], folder)
             summary = (recorded["comparison"] or {}).get("earlier")
             earlier = None if summary is None else Run.model_validate(summary)
-            versions = dict(recorded["versions"])
+            versions, findings = dict(recorded["versions"]), _findings(recorded)
             if recorded["data"]["rows"] and "losses" not in paths:
                 raise InputError("It names no loss file.")
     except InputError as error:
@@ -66,11 +67,21 @@ def verify_study(target: Path, workers: Workers) -> tuple[list[str], list[str]]:
         again = compute_study(paths.get("losses"), model, workers, earlier, paths)[0].as_json()
     except InputError as error:
         return [f"The recorded settings no longer run: {error}"], remarks
-    changes = list(_changes(recorded, again, stored["format"] == FORMAT))
+    if writer != __version__:  # Versions differ in their checks. Only a serious finding must stay.
+        recorded, now = recorded | {"findings": again["findings"]}, _findings(again)
+        for side, only in (("is only on record", findings - now), ("is new", now - findings)):
+            for code, grade, cell in only:
+                sentence = f"The finding {code} ({grade}, {cell or 'the bank'}) {side}."
+                (changes if grade == "serious" else remarks).append(sentence)
+    changes += _changes(recorded, again, stored["format"] == FORMAT)
     if changes:
         changed = differences(versions, again["versions"], place=("versions",))
         changes += [_sentence(*each) for each in changed]
     return changes, remarks
+
+
+def _findings(results: Json) -> Counter[tuple[str, str, str | None]]:
+    return Counter((each["code"], each["grade"], each["cell"]) for each in results["findings"])
 
 
 def _changes(recorded: Json, again: Json, same_format: bool) -> Iterator[str]:

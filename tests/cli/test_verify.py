@@ -17,6 +17,8 @@ from tests.study.helpers import (
     results_in,
 )
 
+FINDING = {"code": "trend", "grade": "note", "message": "", "cell": None}
+
 
 @pytest.fixture(scope="module")
 def original(tmp_path_factory):
@@ -65,7 +67,7 @@ def test_a_changed_file_is_named(moved, name):
     [
         (lambda r: r["capital"].update(value=r["capital"]["value"] * 1.0001), "capital.value"),
         (lambda r: r["capital"].update(high="small"), "capital.high"),
-        (lambda r: r["findings"].append({}), "findings has"),
+        (lambda r: r["findings"].append(FINDING), "findings has"),
         (lambda r: r["cells"][0]["frequency"].update(rate=1), "cells[0].frequency.rate"),
         (lambda r: r["settings"].update(level=0.99), "more ..."),
         (lambda r: r["settings"].update(threshold=1e12), "no longer run"),
@@ -99,6 +101,18 @@ def test_a_deleted_file_is_named(moved, name):
     (moved / "out" / name).unlink()
     ran = oprisk("verify", moved / "out")
     assert (ran.status, f"{name} is missing" in ran.out) == (1, True)
+
+
+@pytest.mark.parametrize(("grade", "status"), [("note", 0), ("serious", 1)])
+def test_another_version_may_differ_in_its_keys_and_lesser_findings(moved, grade, status):
+    results = results_in(moved / "out") | {"format": 2}
+    results["versions"]["oprisk"] = "0.2.0"
+    results["capital"]["best_fit"] = 1.0
+    results["findings"].append({"code": "retired", "grade": grade, "message": "", "cell": None})
+    (moved / "out" / "results.json").write_text(json.dumps(results))
+    ran = oprisk("verify", moved / "out")
+    assert ran.status == status
+    assert all(text in ran.out for text in ("oprisk 0.2.0 wrote", "retired", "only on record"))
 
 
 @pytest.mark.parametrize(("factor", "same"), [(1 + 1e-11, True), (1 + 1e-5, False)])

@@ -22,7 +22,7 @@ from oprisk.distributions.spliced import Spliced
 from oprisk.inference.capital.bank import ENDS
 from oprisk.inference.capital.tails import FAMILY_NAMES
 from oprisk.inference.diagnostics.goodness import goodness_of_fit_tests
-from oprisk.inference.severity.families.registry import CLASSICAL_FAMILIES, FAMILIES
+from oprisk.inference.severity.families.registry import FAMILIES
 from oprisk.inference.severity.fit import FamilyComparison, SeverityFit, compare_severities
 from oprisk.inference.severity.observations import Observations
 from oprisk.loss.annual import value_at_risk
@@ -42,6 +42,9 @@ from oprisk.study.steps import FAILED, Attempt, placed
 
 # If a law implies that a smaller share of all losses is recorded, it gives no ground-up figure.
 _LEAST_RECORDED = 1e-3
+
+# The families that are fitted where the model file states none.
+_COMPARED = ["lognormal", "gpd", "weibull", "loglogistic", "pareto", "gamma", "exponential"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -147,7 +150,7 @@ class SingleFits:
 def _compared(seen: Observations, start: float, families: list[str]) -> FamilyComparison:
     """The fits to the losses above `start`. A shifted lognormal is only ever averaged."""
     names = [name for name in families if name in FAMILIES] or ["lognormal"]
-    names = list(CLASSICAL_FAMILIES) if families == FAMILY_NAMES else names
+    names = _COMPARED if families == FAMILY_NAMES else names
     kept = seen.amounts > start if start else slice(None)
     thresholds = np.maximum(seen.thresholds[kept], start)
     found = compare_severities(seen.amounts[kept], names, thresholds, censored=seen.censored[kept])
