@@ -23,8 +23,13 @@ def run(*command: object, failure: str = "") -> None:
         sys.exit(failure or status)
 
 
-def set_up(environment: Path, pins: Path, wheels: "Path | None") -> Path:
-    """Install the pinned packages and the project, unless `environment` already has them."""
+def set_up(
+    environment: Path, pins: Path, wheels: "Path | None", base: str = sys.executable
+) -> Path:
+    """Install the pinned packages and the project, unless `environment` already has them.
+
+    `base` is the Python from which the environment is made.
+    """
     python = interpreter(environment)
     stamp = environment / "installed.sha256"
     wanted = hashlib.sha256(
@@ -35,7 +40,7 @@ def set_up(environment: Path, pins: Path, wheels: "Path | None") -> Path:
 
     print(f"Installing the pinned packages into {environment}", flush=True)
     failure = "Python cannot make a virtual environment: install its venv module (python3-venv)."
-    run(sys.executable, "-m", "venv", "--clear", environment, failure=failure)
+    run(base, "-m", "venv", "--clear", environment, failure=failure)
     uv = shutil.which("uv")
     install: list[object] = [python, "-m", "pip", "install", "--disable-pip-version-check"]
     if uv:

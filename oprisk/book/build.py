@@ -1,37 +1,50 @@
-"""Building the site. Any warning, failed cell or changed verdict stops it."""
+"""Building the site and its search index. Any warning, failed cell or changed verdict stops it."""
 
 import csv
 import json
 import os
+import re
 import shutil
+import sys
 import tempfile
+import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
+from html.entities import entitydefs
 from importlib import metadata
 from pathlib import Path
+from typing import Any
 
+from bs4 import BeautifulSoup, Tag
 from jupyter_book.sphinx import build_sphinx
+from jupyter_client.kernelspec import KernelSpecManager
+from jupyter_client.manager import AsyncKernelManager
 from myst_nb.core.execute.inline import ModifiedNotebookClient
 
 from oprisk.book.claims import ClaimError, read_claims
-from oprisk.book.explorers.page import write_vega
-from oprisk.book.kernel import LocalKernel, report_failure
+from oprisk.book.ledger import all_records, published
+from oprisk.book.moving import write_vega
 from oprisk.book.paths import CLAIMS, OUTPUT_VARIABLE, SOURCE, chapters
 from oprisk.book.provenance import provenance
-from oprisk.book.records import all_records
-from oprisk.book.search import write_search_index
 from oprisk.core.checks import require_choice
 from oprisk.core.errors import InputError, OpriskError
 
 _MARKER = ".oprisk-book"
 _RESULTS = ("html", "figures")
 
+_UNSEARCHED = (
+    "script, form, details.of-cell, .headerlink, .math.notranslate:not(span), .toctree-wrapper, "
+    "p.tally, summary, .if-still"
+)
+# How much a match counts for: a chapter explains, the manual instructs, and the rest refers.
+_CHAPTER, _MANUAL, _REFERENCE = 4, 1, 0.5
+
 
 def build_site(out: Path) -> Path:
     """Run every chapter, and write the site to `out/html` and its figures to `out/figures`."""
     with _building(out) as work:
         _sphinx(work, external_toc_path=str(SOURCE / "_toc.yml"))
-        records = all_records()
+        records = [published(record) for record in all_records()]
         if unchecked := set(read_claims(CLAIMS)) - {record["id"] for record in records}:
             raise ClaimError(f"No chapter checks {', '.join(sorted(unchecked))}.")
         for name, content in (("claims", records), ("provenance", provenance())):
@@ -70,7 +83,7 @@ def build_chapter(name: str, out: Path) -> Path:
 
 def _finish(site: Path, out: Path) -> None:
     """Add what needs the finished pages."""
-    write_search_index(site)
+    _write_search_index(site)
     write_vega(site / "_static", cache=out / ".cache")
     # Vega and MathJax must come with the Apache licence. `packaging` installs its plain text.
     [licence] = [file for file in metadata.files("packaging") or () if file.suffix == ".APACHE"]
@@ -106,7 +119,7 @@ def _building(out: Path) -> Iterator[Path]:
 def _sphinx(work: Path, **settings: object) -> None:
     """`jupyter-book build -W -n --keep-going --all`, on every core, which that command lacks."""
     ModifiedNotebookClient.kernel_manager_class = LocalKernel
-    ModifiedNotebookClient.on_cell_error = staticmethod(report_failure)
+    ModifiedNotebookClient.on_cell_error = staticmethod(_report_failure)
     os.environ["OPENBLAS_NUM_THREADS"] = "1"  # The chapters already use every core.
     status = build_sphinx(
         SOURCE,
@@ -128,3 +141,67 @@ def _sphinx(work: Path, **settings: object) -> None:
     )
     if status:
         raise OpriskError("The book did not build; the messages above say why.")
+
+
+class LocalKernel(AsyncKernelManager):
+    """This very interpreter, whatever other kernels the reader has installed.
+
+    Where it can, it talks through socket files: chapters that start together race for TCP ports.
+    """
+
+    def __init__(self, **settings: Any) -> None:
+        super().__init__(kernel_spec_manager=KernelSpecManager(kernel_dirs=[]), **settings)
+        address = str(Path(tempfile.gettempdir()) / f"oprisk-{uuid.uuid4().hex[:12]}")
+        if os.name == "posix" and len(address) < 95:  # The longest path that a socket may have.
+            self.transport, self.ip = "ipc", address
+
+
+def _report_failure(cell: Any, cell_index: int, execute_reply: Any) -> None:
+    """Say why a cell failed. Sphinx itself names only the file."""
+    content = execute_reply["content"]
+    print(f"{content['ename']}: {content['evalue']}", file=sys.stderr)
+    print("\n".join(content["traceback"][:-1]), file=sys.stderr, flush=True)
+
+
+def _write_search_index(site: Path) -> None:
+    """Replace Sphinx's `searchindex.js`, which the theme loads, by the text of every section.
+
+    Sphinx's own index knows only which words a page holds. It cannot find a phrase or its section,
+    and its summaries need requests that browsers refuse from file://. `searchtools.js` reads ours.
+    """
+    explained = {f"book/{path.stem}.html" for path in chapters()}
+    pages = []
+    for path in sorted([site / "index.html", *site.glob("book/*.html"), *site.glob("docs/*.html")]):
+        address = path.relative_to(site).as_posix()
+        html = path.read_text("utf-8")
+        soup = BeautifulSoup(html[html.find("<article") :], "html.parser")  # Past the sidebar.
+        for article in soup.select("article.bd-article"):
+            # The page of claims repeats the chapters' rows, and has a filter of its own.
+            repeated = ", table.judged" if address not in explained else ""
+            for element in article.select(_UNSEARCHED + repeated):
+                element.extract()
+            weight = _MANUAL if address.startswith("docs/") else _REFERENCE
+            sections = list(_sections(article))[::-1]
+            weight = _CHAPTER if address in explained else weight
+            pages.append({"address": address, "weight": weight, "sections": sections})
+    index = json.dumps(pages, ensure_ascii=False, separators=(",", ":"))
+    (site / "searchindex.js").write_text(f"Search.pages = {index};\n", "utf-8")
+
+
+def _sections(article: Tag) -> Iterator[tuple[str, str, str]]:
+    """The anchor, heading and own text of each section or defined term, from last to first."""
+    for part in reversed(article.select("section[id], dt[id], div.erratum[id]")):
+        if part.name == "dt":
+            heading, body = part.select_one(".descname") or part, part.find_next_sibling("dd")
+        else:
+            heading, body = part.select("h1, h2, h3, h4, h5, h6")[0].extract(), part
+        yield str(part["id"]), _text(heading), _text(body.extract()) if body else ""
+        part.extract()
+
+
+def _text(element: Tag) -> str:
+    for block in element.find_all(["p", "li", "td", "th", "caption", "figcaption", "small", "div"]):
+        block.insert(0, " ")
+    # TeX and HTML give the Greek letters the same names. Other commands are dropped.
+    text = re.sub(r"\\([a-zA-Z]+|.)", lambda tex: entitydefs.get(tex[1], ""), element.get_text())
+    return " ".join(text.split())

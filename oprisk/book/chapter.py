@@ -1,11 +1,8 @@
 """What a chapter uses to show its figures, tables and verdicts in a notebook."""
 
-import importlib
 import json
-import re
 import warnings
 from collections.abc import Callable, Mapping
-from html import escape
 from typing import Any
 
 import matplotlib.pyplot as plt
@@ -14,20 +11,16 @@ from IPython.core.getipython import get_ipython
 from IPython.display import HTML, display
 from matplotlib.figure import Figure
 
-from oprisk.book.causes import book_causes
-from oprisk.book.claims import read_claims
-from oprisk.book.display import keep_figure, table_html
-from oprisk.book.explorers.page import explorer_html
-from oprisk.book.ledger import Check, Ledger
+from oprisk.book import explorers
+from oprisk.book.claims import book_causes, read_claims
+from oprisk.book.display import html, keep_figure, table_html
+from oprisk.book.ledger import Check, Ledger, as_record, cell_anchor
+from oprisk.book.moving import explorer_html
 from oprisk.book.paths import CLAIMS, output_folder
-from oprisk.book.records import as_record
-from oprisk.book.verdict_table import cell_anchor, tally, verdict_table
 from oprisk.core.errors import OpriskWarning
 from oprisk.core.estimate import Estimate
 from oprisk.present.figures.style import STYLE
 from oprisk.present.text import interval, number
-
-_LONG_TABLE = 16
 
 
 class Chapter(Ledger):
@@ -54,13 +47,12 @@ class Chapter(Ledger):
 
     def figure(self, figure: Figure, name: str, *, caption: str, alt: str) -> None:
         """Show `figure`. A build also writes it as `<page>-<name>.svg` and `.png`."""
-        html = keep_figure(figure, f"{self.page}-{name}", caption=caption, alt=alt)
+        display(HTML(keep_figure(figure, f"{self.page}-{name}", caption=caption, alt=alt)))
         plt.close(figure)
-        display(HTML(html))
 
     def explore(self, name: str, **needs: Any) -> None:
-        """Show the moving figure of `explorers/<name>.py`. A plain notebook shows it still."""
-        explorer = importlib.import_module(f"oprisk.book.explorers.{name}").explorer(**needs)
+        """Show the moving figure `name` of `explorers.py`. A plain notebook shows it still."""
+        explorer = getattr(explorers, name)(**needs)
         display(HTML(explorer_html(explorer, f"{self.page}-moving-{name.replace('_', '-')}")))
 
     def table(
@@ -75,7 +67,7 @@ class Chapter(Ledger):
     def _refuse(self, message: str) -> None:
         if self._strict:
             super()._refuse(message)
-        display(HTML(f"<p><em>This notebook departs from the book. {escape(message)}</em></p>"))
+        display(HTML(html("display", "departure", message)))
 
     def _enter(self, check: Check, *, pinned: bool) -> None:
         super()._enter(check, pinned=pinned)
@@ -87,13 +79,9 @@ class Chapter(Ledger):
         records = [as_record(each) for name, each in self.checks.items() if name not in self._shown]
         self._shown.update(self.checks)
         if records:
-            state = " open" if len(records) <= _LONG_TABLE else ""
             self._tables += 1
-            counts = re.sub("<[^>]+>", "", tally(records).replace("> <", ">; <"))
-            name = escape(f"Verdicts, list {self._tables}, from {records[0]['location']}. {counts}")
-            summary = f'<summary aria-label="{name}">Verdicts {tally(records)}</summary>'
-            table = verdict_table(records)
-            display(HTML(f'<details class="verdicts"{state}>{summary}{table}</details>'))
+            root = "../" if output_folder("verdicts") else None
+            display(HTML(html("verdicts", "of_chapter", records, self._tables, root)))
 
     def close(self) -> None:
         """End the chapter: every claim of the page must have been checked."""
@@ -123,8 +111,7 @@ def _show_findings_on_the_page() -> None:
 
     def show(message: Warning | str, category: type[Warning], *where: Any, **more: Any) -> None:
         if issubclass(category, OpriskWarning):
-            text = escape(str(message))
-            display(HTML(f'<p class="serious"><strong>Serious finding.</strong> {text}</p>'))
+            display(HTML(html("display", "serious", str(message))))
         else:
             ordinary(message, category, *where, **more)
 

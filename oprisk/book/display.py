@@ -1,18 +1,55 @@
-"""Figures and tables as the HTML of a page."""
+"""The book's HTML, which the macros in `templates/` write with all text escaped."""
 
+import base64
 import re
-from collections.abc import Callable, Iterable, Mapping
-from html import escape
+from collections import Counter
+from collections.abc import Callable, Mapping
+from pathlib import Path
 from typing import Any
 
+import jinja2
 import pandas as pd
 from matplotlib.figure import Figure
 
-from oprisk.book.paths import output_folder
-from oprisk.present.figures.style import figure_html, render
+from oprisk.book.claims import PAPERS, book_causes
+from oprisk.book.ledger import Record
+from oprisk.book.paths import output_folder, title
+from oprisk.core.verdicts import VERDICTS
+from oprisk.present.figures.style import render
 from oprisk.present.text import number
 
 _NUMERIC = re.compile(r"([^A-Za-z]|\b(to|of|million|billion)\b)*")
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'' if count == 1 else 's'}"
+
+
+def tally(records: list[Record]) -> dict[str, str]:
+    """How many claims have each verdict, and how few causes lie behind those that differ."""
+    counts = Counter(record["verdict"] for record in records)
+    causes = {record["cause"] for record in records if record["cause"]}
+    texts = {verdict: f"{verdict.replace('-', ' ')}: {counts[verdict]}" for verdict in VERDICTS}
+    texts["differs"] += f", from {counted(len(causes), 'cause')}"
+    return {verdict: text for verdict, text in texts.items() if counts[verdict]}
+
+
+def _source(name: str) -> str:
+    """A template without its layout, which would show as spaces between inline elements."""
+    return re.sub(r"\n\s*", "", (Path(__file__).with_name("templates") / name).read_text("utf-8"))
+
+
+_TEMPLATES = jinja2.Environment(
+    loader=jinja2.FunctionLoader(_source), autoescape=True, undefined=jinja2.StrictUndefined
+)
+_TEMPLATES.globals.update(PAPERS=PAPERS, causes=lambda: book_causes()[0], tally=tally, title=title)
+_TEMPLATES.filters["base64"] = lambda content: base64.b64encode(content).decode()
+_TEMPLATES.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
+
+
+def html(template: str, macro: str, *arguments: Any) -> str:
+    """What a `macro` of `templates/<template>.html` writes."""
+    return str(getattr(_TEMPLATES.get_template(f"{template}.html").module, macro)(*arguments))
 
 
 def keep_figure(figure: Figure, name: str, *, caption: str, alt: str) -> str:
@@ -21,7 +58,7 @@ def keep_figure(figure: Figure, name: str, *, caption: str, alt: str) -> str:
     if folder := output_folder("figures"):
         (folder / f"{name}.svg").write_bytes(svg)
         (folder / f"{name}.png").write_bytes(render(figure, "png"))
-    return figure_html(svg, caption=caption, alt=alt, name=name)
+    return html("display", "figure", svg, name, caption, alt)
 
 
 def table_html(
@@ -30,27 +67,15 @@ def table_html(
     """A table with its numbers aligned right. An index other than 0, 1, 2 becomes a column."""
     if not isinstance(frame.index, pd.RangeIndex) or frame.index.name:
         frame = frame.rename_axis([name or " " for name in frame.index.names]).reset_index()
-    head, columns = [], []
-    for name in frame.columns:
+    columns, numeric = [], []
+    for place, name in enumerate(frame.columns):
         write = (formats or {}).get(name, _cell)
         cells = ["" if pd.isna(value) else write(value) for value in frame[name].astype(object)]
         numbers = sum(bool(_NUMERIC.fullmatch(cell)) for cell in cells if cell)
-        numeric = 2 * numbers > sum(map(bool, cells)) and max(map(len, cells)) < 40
-        style = ' class="number"' if numeric else ""
-        head.append(f'<th scope="col"{style}>{escape(str(name))}</th>')
-        columns.append([f"<td{style}>{escape(cell)}</td>" for cell in cells])
-    rows = [f"<tr>{''.join(row)}</tr>" for row in zip(*columns, strict=True)]
-    return table("results", head, rows, caption)
-
-
-def table(kind: str, head: Iterable[str], rows: Iterable[str], caption: str = "") -> str:
-    """`rows` of HTML in a box that can scroll. A heading is a column's name, or a whole `<th>`."""
-    cells = [name if name.startswith("<th") else f'<th scope="col">{name}</th>' for name in head]
-    caption = caption and f"<caption>{escape(caption)}</caption>"
-    return (
-        f'<div class="scroll"><table class="{kind}">{caption}'
-        f"<thead><tr>{''.join(cells)}</tr></thead><tbody>{''.join(rows)}</tbody></table></div>"
-    )
+        if 2 * numbers > sum(map(bool, cells)) and max(map(len, cells)) < 40:
+            numeric.append(place)
+        columns.append(cells)
+    return html("display", "results", frame.columns, zip(*columns, strict=True), caption, numeric)
 
 
 def _cell(value: Any) -> str:

@@ -1,5 +1,6 @@
 """The book's Sphinx extension: findings, folds, notebooks, and pages that gather results."""
 
+from collections import Counter
 from pathlib import Path
 from typing import Any
 
@@ -10,11 +11,10 @@ from sphinx.application import Sphinx
 from sphinx.transforms.post_transforms import SphinxPostTransform
 from sphinx.util.docutils import SphinxDirective
 
-from oprisk.book.folds import fold_code
+from oprisk.book.display import html
 from oprisk.book.gathered import GATHERED
+from oprisk.book.ledger import cell_anchor, page_records
 from oprisk.book.notebooks import write_notebook
-from oprisk.book.records import page_records
-from oprisk.book.verdict_table import cell_anchor, tally
 
 
 class Finding(SphinxDirective):
@@ -64,9 +64,9 @@ class FillGathered(SphinxPostTransform):
                 case ["finding", page]:
                     place.replace_self(self._finding(page, here))
                 case [name, *arguments]:
-                    html = GATHERED[name]("../" * here.count("/"), *arguments)
-                    place.replace_self(nodes.raw("", html, format="html"))
-                    if 'class="math"' in html:  # Sphinx loads MathJax only where it saw maths.
+                    part = GATHERED[name]("../" * here.count("/"), *arguments)
+                    place.replace_self(nodes.raw("", part, format="html"))
+                    if 'class="math"' in part:  # Sphinx loads MathJax only where it saw maths.
                         self.env.domaindata["math"]["has_equations"][here] = True
 
     def _finding(self, page: str, here: str) -> list[nodes.Node]:
@@ -87,10 +87,8 @@ def _finish_chapter(app: Sphinx, doctree: nodes.document) -> None:
     """Lift the finding to the top, write the notebook, and anchor and fold the code."""
     page = Path(app.env.docname).name
     for box in _finding_boxes(doctree):
-        link = f'<a class="notebook" href="../notebooks/{page}.ipynb" download>Notebook</a>'
-        box += nodes.raw(
-            "", f'<p class="tally">{tally(page_records(page))} {link}</p>', format="html"
-        )
+        foot = html("verdicts", "foot_of_finding", page_records(page), page)
+        box += nodes.raw("", foot, format="html")
         box.parent.remove(box)
         next(doctree.findall(nodes.section)).insert(1, box)
         target = Path(app.outdir) / "notebooks" / f"{page}.ipynb"
@@ -101,7 +99,7 @@ def _finish_chapter(app: Sphinx, doctree: nodes.document) -> None:
         if (anchor := cell_anchor(block.astext())) in anchors:
             anchors.remove(anchor)
             block["ids"].append(anchor)
-    fold_code(doctree)
+    _fold_code(doctree)
 
 
 def _add_moving_scripts(
@@ -111,6 +109,54 @@ def _add_moving_scripts(
     if 'class="plot moving"' in context.get("body", ""):
         for script in ("vega.js", "moving.js"):
             app.add_js_file(script, loading_method="defer")
+
+
+def _fold_code(doctree: nodes.document) -> None:
+    """Fold each cell's code and each Python example. Neighbouring cells share a fold.
+
+    This is for the reader who knows no Python, and `book.js` has the switch.
+    MyST-NB's own folds are not used: a screen reader hears one name for all of them.
+    """
+    counts: Counter[str] = Counter()
+
+    def fold(code: nodes.Element, kind: str) -> None:
+        heading = _heading(code)
+        counts[heading] += 1
+        name = f"Code {counts[heading]} of “{heading}”"
+        _wrap(code, html("display", "fold", f"code {kind}", "Code", name))
+
+    last = None  # The code of the cell before, if that cell showed nothing.
+    for cell in list(doctree.findall(lambda node: _is(node, "cell_code"))):
+        parts = {child["nb_element"]: child for child in cell.children}
+        code, output = parts.get("cell_code_source"), parts.get("cell_code_output")
+        if cell.attributes.pop("hide_mode", "input") != "input" and output is not None:
+            _wrap(output, html("display", "fold", "more", cell["prompt_show"]))
+        if code is not None:
+            if last is not None and last.parent is cell.previous_sibling():
+                code[:0] = last.children
+                last.parent.parent.remove(last.parent)
+            last = code if output is None else None
+    for code in list(doctree.findall(lambda node: _is(node, "cell_code_source"))):
+        fold(code, "of-cell")
+    for block in list(doctree.findall(nodes.literal_block)):
+        if block.get("language") == "python" and "nb_element" not in block.parent:
+            fold(block, "example")
+
+
+def _is(node: nodes.Node, element: str) -> bool:
+    return isinstance(node, nodes.container) and node.get("nb_element") == element
+
+
+def _heading(node: nodes.Element) -> str:
+    while not isinstance(node, nodes.section):
+        node = node.parent
+    return node[0].astext()
+
+
+def _wrap(node: nodes.Element, opening: str) -> None:
+    place = node.parent.index(node)
+    node.parent.insert(place + 1, nodes.raw("", "</details>", format="html"))
+    node.parent.insert(place, nodes.raw("", opening, format="html"))
 
 
 def setup(app: Sphinx) -> dict[str, Any]:

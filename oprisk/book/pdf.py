@@ -5,8 +5,8 @@ import posixpath
 import shutil
 import subprocess
 import tempfile
-from collections.abc import Container, Mapping
-from html import escape
+from collections.abc import Container
+from functools import partial
 from pathlib import Path
 from urllib.parse import urlsplit
 
@@ -14,6 +14,7 @@ import yaml
 from bs4 import BeautifulSoup
 from pypdf import PdfReader
 
+from oprisk.book.display import html
 from oprisk.book.paths import SOURCE
 from oprisk.book.provenance import commit
 from oprisk.core.errors import OpriskError
@@ -37,8 +38,6 @@ QUIET_FLAGS = (
     *("--disable-gpu", "--disable-quic", "--no-first-run", "--disable-background-networking"),
     *("--disable-component-update", "--disable-sync"),
 )
-# The pages tell MathJax to ignore their prose, and leave it to be told where the maths is.
-_MATHS = 'window.MathJax = {options: {processHtmlClass: "math"}}'
 # A cell with no result must go too: left empty, it would part a heading from its text.
 _SCREEN_ONLY = (
     ".headerlink, .notebook, form, script, .toctree-wrapper, details.of-cell, .example > summary, "
@@ -69,10 +68,16 @@ def write_pdf(site: Path, target: Path, browser: str) -> Path:
         part["caption"]: [chapter["file"] for chapter in part["chapters"]] for part in toc["parts"]
     }
     printed = [page for listed in parts.values() for page in listed]
-    pages = {page: _article(site, page, printed) for page in printed}
+    articles = {
+        caption: [_article(site, page, printed) for page in pages]
+        for caption, pages in parts.items()
+    }
+    config = yaml.safe_load((SOURCE / "_config.yml").read_text("utf-8"))
+    static = (site / "_static").resolve().as_uri()
+    document = partial(html, "print", "document", config, static, __version__, commit(), articles)
     with tempfile.TemporaryDirectory(dir=target.parent) as folder:
         work = Path(folder).resolve()
-        draft = PdfReader(_print(_document(site, parts, pages, {}), work, browser))
+        draft = PdfReader(_print(document({}), work, browser))
         # MathJax sets all the formulas or none, so the first chapters speak for the rest.
         if any("\\(" in page.extract_text() for page in draft.pages[:20]):
             raise OpriskError(f"{browser} printed the maths as TeX. Try a newer browser.")
@@ -80,7 +85,7 @@ def write_pdf(site: Path, target: Path, browser: str) -> Path:
             name.lstrip("/"): (draft.get_destination_page_number(place) or 0) + 1
             for name, place in draft.named_destinations.items()
         }
-        _print(_document(site, parts, pages, starts), work, browser).replace(target)
+        _print(document(starts), work, browser).replace(target)
     return target
 
 
@@ -88,10 +93,10 @@ def _anchor(page: str, fragment: str = "") -> str:
     return page.replace("/", "-") + (f"--{fragment}" if fragment else "")
 
 
-def _article(site: Path, page: str, printed: Container[str]) -> tuple[str, str]:
-    """A page's title and body, with ids and links that work inside one document."""
-    html = (site / f"{page}.html").read_text("utf-8")
-    article = BeautifulSoup(html[html.find("<article") :], "html.parser").select("article")[0]
+def _article(site: Path, page: str, printed: Container[str]) -> dict[str, str]:
+    """A page's anchor, title and body, with ids and links that work inside one document."""
+    text = (site / f"{page}.html").read_text("utf-8")
+    article = BeautifulSoup(text[text.find("<article") :], "html.parser").select("article")[0]
     for element in article.select(_SCREEN_ONLY):
         element.extract()
     for element in article.select("details.example"):
@@ -114,45 +119,12 @@ def _article(site: Path, page: str, printed: Container[str]) -> tuple[str, str]:
         else:
             link.unwrap()
     title = article.select("h1")[0].get_text()
-    return title, f'<article id="{_anchor(page)}">{article.decode_contents()}</article>'
+    return {"anchor": _anchor(page), "title": title, "body": article.decode_contents()}
 
 
-def _document(
-    site: Path,
-    parts: Mapping[str, list[str]],
-    pages: Mapping[str, tuple[str, str]],
-    starts: Mapping[str, int],
-) -> str:
-    config = yaml.safe_load((SOURCE / "_config.yml").read_text("utf-8"))
-    contents = "".join(
-        f'<p class="part">{escape(caption)}</p>'
-        + "".join(
-            f'<a href="#{_anchor(page)}"><span>{escape(pages[page][0])}</span>'
-            f"<span>{starts.get(_anchor(page), '')}</span></a>"
-            for page in listed
-        )
-        for caption, listed in parts.items()
-    )
-    static = (site / "_static").resolve().as_uri()
-    styles = "".join(
-        f'<link rel="stylesheet" href="{static}/{name}.css">'
-        for name in ("book", "claims", "print")
-    )
-    return (
-        f'<!doctype html><html lang="en"><meta charset="utf-8"><title>{config["title"]}</title>'
-        f'{styles}<script>{_MATHS}</script><script src="{static}/mathjax/tex-chtml.js"></script>'
-        f'<header class="title-page"><p class="title">{config["title"]}</p>'
-        "<p>Five papers on operational risk capital, recomputed and judged</p>"
-        f"<p>{config['author']}, {config['copyright']}</p>"
-        f"<small>oprisk {__version__}<br>Commit {commit()}<br>{config['html']['extra_footer']}"
-        f"</small></header><nav><h1>Contents</h1>{contents}</nav>"
-        + "".join(body for _, body in pages.values())
-    )
-
-
-def _print(html: str, work: Path, browser: str) -> Path:
+def _print(document: str, work: Path, browser: str) -> Path:
     page, pdf = work / "book.html", work / "book.pdf"
-    page.write_text(html, "utf-8")
+    page.write_text(document, "utf-8")
     pdf.unlink(missing_ok=True)
     # Chromium refuses to start as root with its sandbox on.
     as_root = ["--no-sandbox"] if hasattr(os, "geteuid") and os.geteuid() == 0 else []

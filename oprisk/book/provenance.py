@@ -32,7 +32,7 @@ def provenance() -> dict[str, dict[str, str]]:
     return {
         "build": {
             "Commit": commit(),
-            "SHA-256 of all sources": source_digest(),
+            "SHA-256 of all sources": _source_digest(),
             "oprisk": __version__,
             "Python": f"{platform.python_implementation()} {platform.python_version()}",
             "System": f"{platform.system()} on {platform.machine()}",
@@ -58,7 +58,7 @@ def commit() -> str:
     return f"{head}, with uncommitted changes" if changes else head
 
 
-def source_digest() -> str:
+def _source_digest() -> str:
     """One hash of the package and the book's sources, the same in a checkout and in a wheel."""
     package = [
         path for path in _PACKAGE.rglob("*") if _PACKAGE / "book" / "source" not in path.parents

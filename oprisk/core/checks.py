@@ -64,6 +64,12 @@ def require_count(minimum: int = 1, /, **values: object) -> None:
     )
 
 
+def require_instance(kind: type, wanted: str, /, **values: object) -> None:
+    for name, value in values.items():
+        if not isinstance(value, kind):
+            raise InputError(f"{name} must be {wanted}, not {value!r}.")
+
+
 def require_choice(name: str, value: object, choices: Iterable[str]) -> None:
     choices = list(choices)
     if value not in choices:
@@ -155,16 +161,10 @@ Others = ParamSpec("Others")
 
 
 def also_named(name: str, alias: str) -> Callable[[Function], Function]:
-    """Let the argument `name` be given as `alias` too, but not as both.
-
-    The signature keeps `alias` in its position, where programs written against a release have
-    it, and adds `name` as a keyword.
-    """
+    """Let the argument `name` be given as `alias` too, but not as both."""
 
     def decorate(function: Function) -> Function:
-        signature = inspect.signature(function)
-        parameters = list(signature.parameters.values())
-        place = list(signature.parameters).index(name)
+        place = list(inspect.signature(function).parameters).index(name)
 
         @wraps(function)
         def wrapper(*args: Any, **keywords: Any) -> Any:
@@ -174,12 +174,6 @@ def also_named(name: str, alias: str) -> Callable[[Function], Function]:
                 keywords[name] = keywords.pop(alias)
             return function(*args, **keywords)
 
-        own = parameters[place]
-        own = own.replace(default=None) if own.default is own.empty else own
-        parameters[place] = own.replace(name=alias)
-        parameters.append(own.replace(kind=own.KEYWORD_ONLY))
-        vars(wrapper)["__signature__"] = signature.replace(parameters=parameters)
-        del wrapper.__wrapped__  # Sphinx would read the defaults from that shorter signature.
         note = f"`{name}` and `{alias}` are two names for one argument."
         wrapper.__doc__ = f"{inspect.getdoc(function) or ''}\n\n{note}".strip()
         return cast(Function, wrapper)

@@ -9,6 +9,9 @@ from scipy import special
 from oprisk.core.errors import AccuracyError
 from oprisk.core.findings import Finding
 
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
 ErrorKind = Literal["numerical", "simulation", "parameter"]
 
 
@@ -17,6 +20,11 @@ class Estimate(float):
 
     `error` says what the interval covers: "numerical" error, or 95% of the "simulation" or
     "parameter" error. A closed form has `low == value == high`. Arithmetic gives plain floats.
+
+    >>> import oprisk as op
+    >>> var = op.Estimate(100.0, 90.0, 115.0, "simulation", "simulation")
+    >>> var.high - var.low, var / 4
+    (25.0, 25.0)
     """
 
     low: float
@@ -75,10 +83,6 @@ def clopper_pearson(hits: float, trials: float, confidence: float = 0.95) -> tup
     low = special.betaincinv(hits, misses + 1, (1 - confidence) / 2) if hits else 0.0
     high = special.betaincinv(hits + 1, misses, (1 + confidence) / 2) if misses else 1.0
     return float(low), float(high)
-
-
-if TYPE_CHECKING:
-    from pandas import DataFrame
 
 
 def table_of(rows: Mapping[Any, Mapping[str, Any]], index: str) -> "DataFrame":

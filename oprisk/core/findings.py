@@ -53,6 +53,11 @@ class Finding:
 
     A "note" informs, a "caution" limits how far the result can be relied on, and a "serious"
     finding says that it should not be used as it stands.
+
+    >>> import oprisk as op
+    >>> policy = op.Policy(deductible=10, limit=50, residual_days=60)
+    >>> [(each.code, each.grade) for each in policy.findings]
+    [('policy-not-recognised', 'caution')]
     """
 
     code: str
@@ -90,7 +95,14 @@ def _depth_of_caller() -> int:
 
 @contextmanager
 def carrying_findings() -> Iterator[None]:
-    """Within this block findings are not issued as warnings, because the caller reports them."""
+    """Within this block findings are not issued as warnings, because the caller reports them.
+
+    >>> import oprisk as op
+    >>> with op.carrying_findings():
+    ...     mean = op.Pareto(alpha=0.9, minimum=1).mean()
+    >>> mean.value, mean.findings[0].code
+    (inf, 'infinite-mean')
+    """
     token = _carried.set(True)
     try:
         yield

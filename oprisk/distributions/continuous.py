@@ -27,7 +27,15 @@ class _AllPositive(Severity):
 
 @dataclass(frozen=True)
 class Lognormal(Severity):
-    """log X is normal with mean `mu` and standard deviation `sigma`."""
+    """log X is normal with mean `mu` and standard deviation `sigma`.
+
+    The median is exp(mu), and the mean exp(mu + sigma² / 2).
+
+    >>> import oprisk as op
+    >>> loss = op.Lognormal(mu=0, sigma=2)
+    >>> round(loss.ppf(0.5), 3), round(loss.mean(), 3)
+    (1.0, 7.389)
+    """
 
     mu: float
     sigma: float
@@ -68,7 +76,12 @@ class Lognormal(Severity):
 
 @dataclass(frozen=True)
 class Weibull(_AllPositive):
-    """P(X > x) = exp(-(x / scale)^shape). A shape below 1 gives a heavy tail."""
+    """P(X > x) = exp(-(x / scale)^shape). A shape below 1 gives a heavy tail.
+
+    >>> import oprisk as op
+    >>> round(op.Weibull(shape=0.5, scale=100).mean(), 6)  # The scale times Γ(1 + 1 / shape).
+    200.0
+    """
 
     shape: float
     scale: float
@@ -96,7 +109,13 @@ class Weibull(_AllPositive):
 
 @dataclass(frozen=True)
 class Gamma(_AllPositive):
-    """Density proportional to x^(shape - 1) exp(-x / scale)."""
+    """Density proportional to x^(shape - 1) exp(-x / scale).
+
+    >>> import oprisk as op
+    >>> loss = op.Gamma(shape=3, scale=10)
+    >>> round(loss.mean(), 6), round(loss.variance(), 6)
+    (30.0, 300.0)
+    """
 
     shape: float
     scale: float
@@ -150,7 +169,12 @@ def far_gamma_hazard(shape: Values, z: FloatArray) -> FloatArray:
 
 @dataclass(frozen=True)
 class Exponential(_AllPositive):
-    """P(X > x) = exp(-rate x), so the mean is 1 / rate."""
+    """P(X > x) = exp(-rate x), so the mean is 1 / rate.
+
+    >>> import oprisk as op
+    >>> round(op.Exponential(rate=0.01).truncated(50).mean(), 6)  # It has no memory.
+    150.0
+    """
 
     rate: float
 
@@ -172,7 +196,12 @@ class Exponential(_AllPositive):
 
 @dataclass(frozen=True)
 class Loglogistic(_AllPositive):
-    """P(X > x) = 1 / (1 + (x / scale)^shape). The scale is the median."""
+    """P(X > x) = 1 / (1 + (x / scale)^shape). The scale is the median.
+
+    >>> import oprisk as op
+    >>> round(op.Loglogistic(shape=2, scale=100).sf(300), 6)
+    0.1
+    """
 
     shape: float
     scale: float
@@ -213,7 +242,12 @@ class Loglogistic(_AllPositive):
 
 @dataclass(frozen=True)
 class Pareto(_AllPositive):
-    """P(X > x) = (minimum / x)^alpha, from `minimum` on."""
+    """P(X > x) = (minimum / x)^alpha, from `minimum` on.
+
+    >>> import oprisk as op
+    >>> round(op.Pareto(alpha=2, minimum=10).value_at_risk(0.99), 6)
+    100.0
+    """
 
     alpha: float
     minimum: float
@@ -252,6 +286,10 @@ class GPD(Severity):
 
     A positive `xi` gives a heavy tail, with an infinite mean from 1 on; a negative one bounds
     the loss; zero is the exponential.
+
+    >>> import oprisk as op
+    >>> round(op.GPD(xi=0.5, beta=10, loc=100).mean(), 6)  # loc + beta / (1 - xi)
+    120.0
     """
 
     xi: float
@@ -307,7 +345,12 @@ class GPD(Severity):
 
 @dataclass(frozen=True)
 class ScaledBeta(_AllPositive):
-    """`maximum` times a Beta(a, b) variable: a loss that is a share of an exposure."""
+    """`maximum` times a Beta(a, b) variable: a loss that is a share of an exposure.
+
+    >>> import oprisk as op
+    >>> round(op.ScaledBeta(a=1, b=4, maximum=1000).mean(), 6)  # maximum × a / (a + b)
+    200.0
+    """
 
     a: float
     b: float
@@ -354,6 +397,10 @@ class GEV(Severity):
 
     A positive `xi` gives a heavy tail, as for the GPD; SciPy's `genextreme` takes c = -xi. A loss
     cannot be negative, so any probability below zero counts as a loss of zero.
+
+    >>> import oprisk as op
+    >>> round(op.GEV(xi=0.5, mu=100, sigma=20).cdf(100), 4)  # 1 / e, at mu.
+    0.3679
     """
 
     xi: float

@@ -86,7 +86,13 @@ class Tabulated(Severity):
 
 @dataclass(frozen=True, init=False)
 class Discrete(Tabulated):
-    """Losses of the given `values`, equally likely unless `probabilities` are given."""
+    """Losses of the given `values`, equally likely unless `probabilities` are given.
+
+    >>> import oprisk as op
+    >>> loss = op.Discrete([10, 100], probabilities=[0.9, 0.1])
+    >>> round(loss.mean(), 6), loss.value_at_risk(0.95).value
+    (19.0, 100.0)
+    """
 
     values: tuple[float, ...]
     probabilities: tuple[float, ...]
@@ -109,7 +115,12 @@ class Discrete(Tabulated):
 
 @dataclass(frozen=True)
 class Logarithmic(Tabulated):
-    """P(X = k) = -p^k / (k log(1 - p)) for k = 1, 2, ..., tabulated until p^k is below 1e-40."""
+    """P(X = k) = -p^k / (k log(1 - p)) for k = 1, 2, ..., tabulated until p^k is below 1e-40.
+
+    >>> import oprisk as op
+    >>> round(op.Logarithmic(p=0.5).mean(), 4)  # 1 / log 2
+    1.4427
+    """
 
     p: float
 

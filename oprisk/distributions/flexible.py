@@ -22,6 +22,10 @@ class Champernowne(Severity):
     loss. The tail is a power law of index `alpha`. `lam` exceeds -1, and 1 is the loglogistic.
     With t = (x / median)^alpha and lam = cos θ, P(X > x) = atan(sin θ / (t + cos θ)) / θ; above
     1 the functions are the hyperbolic ones.
+
+    >>> import oprisk as op
+    >>> round(op.Champernowne(alpha=2, lam=1, median=100).sf(300), 6)  # As for Loglogistic(2, 100).
+    0.1
     """
 
     alpha: float
@@ -89,6 +93,10 @@ class GandH(Severity):
     That expression can be negative and a loss cannot, so this is its law given that it is
     positive. `g` sets the skew, and the tail index is 1 / `h`. With h = 0 and a = b / g it is
     the lognormal with σ = g.
+
+    >>> import oprisk as op
+    >>> round(op.GandH(a=1, b=2, g=2, h=0).mean(), 3)  # e², as for Lognormal(0, 2).
+    7.389
     """
 
     a: float
@@ -186,6 +194,10 @@ class GB2(Severity):
 
     The tail index is a q. It holds the loglogistic (p = q = 1), the Burr (p = 1) and the GPD
     (a = p = 1), and has the lognormal, the Weibull and the gamma as limits.
+
+    >>> import oprisk as op
+    >>> round(op.GB2(a=2, b=100, p=1, q=2).sf(300), 6)  # The Burr's (1 + 3²)^-2.
+    0.01
     """
 
     a: float

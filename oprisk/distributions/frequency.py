@@ -26,7 +26,15 @@ from oprisk.distributions.severity import Severity
 
 @dataclass(frozen=True)
 class Frequency(ABC):
-    """A count of the (a, b, 0) class: P(N = k) = (a + b / k) P(N = k - 1)."""
+    """A count of the (a, b, 0) class: P(N = k) = (a + b / k) P(N = k - 1).
+
+    Only `grossed_up` sets `ground_up`, to say that the count includes the unrecorded losses.
+    Here a quarter of all losses are recorded:
+
+    >>> import oprisk as op
+    >>> round(op.Poisson(5).grossed_up(op.Pareto(1, 10), threshold=40).mean(), 6)
+    20.0
+    """
 
     # True once the count includes the losses below a collection threshold.
     ground_up: bool = field(default=False, kw_only=True, repr=False, compare=False)
@@ -132,7 +140,12 @@ class Frequency(ABC):
 
 @dataclass(frozen=True)
 class Poisson(Frequency):
-    """Losses that arrive independently, `rate` a year on average."""
+    """Losses that arrive independently, `rate` a year on average.
+
+    >>> import oprisk as op
+    >>> round(op.Poisson(rate=1).pmf(0), 4)  # 1 / e
+    0.3679
+    """
 
     rate: float
 
@@ -161,7 +174,13 @@ class Poisson(Frequency):
 
 @dataclass(frozen=True)
 class NegativeBinomial(Frequency):
-    """A Poisson count whose rate is gamma distributed. The mean is r (1 - p) / p."""
+    """A Poisson count whose rate is gamma distributed. The mean is r (1 - p) / p.
+
+    >>> import oprisk as op
+    >>> count = op.NegativeBinomial(r=4, p=0.25)
+    >>> count.mean(), count.variance()
+    (12.0, 48.0)
+    """
 
     r: float
     p: float
@@ -198,14 +217,24 @@ class NegativeBinomial(Frequency):
 
 @dataclass(frozen=True)
 class Geometric(NegativeBinomial):
-    """P(N = k) = p (1 - p)^k from k = 0: the negative binomial with r = 1."""
+    """P(N = k) = p (1 - p)^k from k = 0: the negative binomial with r = 1.
+
+    >>> import oprisk as op
+    >>> round(op.Geometric(p=0.5).pmf(2), 6)
+    0.125
+    """
 
     r: float = field(default=1.0, init=False, repr=False, compare=False)
 
 
 @dataclass(frozen=True)
 class Binomial(Frequency):
-    """`n` exposures, each of which has a loss with probability `p`."""
+    """`n` exposures, each of which has a loss with probability `p`.
+
+    >>> import oprisk as op
+    >>> round(op.Binomial(n=3, p=0.5).pmf(2), 6)
+    0.375
+    """
 
     n: int
     p: float

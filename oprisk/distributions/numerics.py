@@ -8,11 +8,6 @@ import numpy as np
 
 from oprisk.core.arrays import FloatArray
 
-# Integrals of a survival function, for severities with no closed form.
-#
-# SciPy's adaptive routines take one upper limit at a time and miss mass that spans many orders of
-# magnitude. Here the severity's own quantiles place the panels, and all limits are done at once.
-
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
 _NODES, _WEIGHTS = (_NODES + 1) / 2, _WEIGHTS / 2
 
@@ -21,9 +16,18 @@ _HAZARDS = np.concatenate(
     [2.0 ** np.arange(-50, 0, 0.5), np.arange(1, 40, 0.5), np.arange(40, 700, 2.0)]
 )
 
+# Each interval is checked at this share of its width. It is no simple fraction, so that evenly
+# spaced steps cannot pass for a straight line.
+_CHECK_AT = 0.382
+_DENSITY = 256
+
 
 class SurvivalIntegral:
-    """Limited means and moments, by Gauss-Legendre panels in log x."""
+    """Limited means and moments, by Gauss-Legendre panels in log x.
+
+    SciPy's adaptive routines take one upper limit at a time and miss mass that spans many orders of
+    magnitude. Here the severity's own quantiles place the panels, and all limits are done at once.
+    """
 
     def __init__(
         self,
@@ -72,12 +76,6 @@ class SurvivalIntegral:
         if math.isfinite(tail_index):
             return float(total + last * order / (tail_index - order))
         return float(total) if self._bounded or last <= 1e-9 * total else math.inf
-
-
-# Each interval is checked at this share of its width. It is no simple fraction, so that evenly
-# spaced steps cannot pass for a straight line.
-_CHECK_AT = 0.382
-_DENSITY = 256
 
 
 class Lookup:

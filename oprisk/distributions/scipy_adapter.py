@@ -21,7 +21,15 @@ _FAR = 21.0
 
 
 def as_severity(distribution: Any, name: str = "severity") -> Severity:
-    """`distribution` itself, or a frozen SciPy distribution with the interface of a severity."""
+    """`distribution` itself, or a frozen SciPy distribution with the interface of a severity.
+
+    An error calls the argument `name`.
+
+    >>> from scipy import stats
+    >>> import oprisk as op
+    >>> round(op.as_severity(stats.uniform(0, 100)).expected_shortfall(0.9), 6)
+    95.0
+    """
     if isinstance(distribution, Severity):
         return distribution
     if hasattr(distribution, "loglik"):

@@ -24,6 +24,7 @@ from oprisk.core.checks import (
     for_each_level,
     require,
     require_count,
+    require_instance,
     require_level,
     require_non_negative,
     require_positive,
@@ -39,7 +40,17 @@ INFINITE_MEAN = Finding.of("infinite-mean")
 
 @dataclass(frozen=True)
 class Severity(ABC):
-    """The distribution of one loss. Functions take a number or an array and return the same."""
+    """The distribution of one loss. Functions take a number or an array and return the same.
+
+    Only a fit sets `recorded_from`, which is the threshold of the losses that it was fitted to.
+
+    >>> import oprisk as op
+    >>> loss = op.Pareto(alpha=2, minimum=10)
+    >>> round(loss.sf(100), 6), round(loss.truncated(50).sf(100), 6)
+    (0.01, 0.25)
+    >>> round(loss.capped(100).mean(), 6)
+    19.0
+    """
 
     # Set on a ground-up fit to losses recorded from a threshold, so that `Compound` can tell
     # when it meets a frequency that counts the recorded losses only.
@@ -265,7 +276,7 @@ class Truncated(Severity):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        _require_severity(self.severity)
+        require_instance(Severity, "a severity such as Lognormal(0, 2)", severity=self.severity)
         require_non_negative(threshold=self.threshold)
         if math.isinf(self._offset):
             raise InputError(
@@ -359,7 +370,7 @@ class Transformed(Severity):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        _require_severity(self.severity)
+        require_instance(Severity, "a severity such as Lognormal(0, 2)", severity=self.severity)
 
     @cached_property
     def _stretches(self) -> list[_Stretch]:
@@ -524,8 +535,3 @@ class Linear(Transformed):
         n = int(order)
         moments = [1.0, *(factor**k * self.severity.moment(k) for k in range(1, n + 1))]
         return sum(math.comb(n, k) * by ** (n - k) * moments[k] for k in range(n + 1))
-
-
-def _require_severity(severity: object) -> None:
-    if not isinstance(severity, Severity):
-        raise InputError(f"severity must be a severity such as Lognormal(0, 2), not {severity!r}.")

@@ -26,6 +26,13 @@ class Spliced(Severity):
 
     The tail is not shifted, so a GPD of the excesses needs `loc=threshold`. The density may
     jump at the threshold. This is the severity of Vukovic (2015, appendix).
+
+    The arguments for u and p are `tail_threshold` and `tail_probability`.
+
+    >>> import oprisk as op
+    >>> loss = op.Spliced(op.Lognormal(2, 1), op.Pareto(2, 100), 100, tail_probability=0.05)
+    >>> round(loss.sf(100), 6), round(loss.sf(1000), 6)
+    (0.05, 0.0005)
     """
 
     body: Severity

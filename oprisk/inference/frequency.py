@@ -25,9 +25,16 @@ from oprisk.core.streams import Seed, map_chunks
 from oprisk.distributions.frequency import Binomial, Frequency, Geometric, NegativeBinomial, Poisson
 from oprisk.inference.diagnostics.statistics import FitTest, chi_squared_classes
 from oprisk.inference.fit import Fit, family_name
-from oprisk.inference.severity.profile import ParameterRange, ProfileLikelihood, likelihood_drop
+from oprisk.inference.severity.intervals import ParameterRange, ProfileLikelihood, likelihood_drop
 
 _FAMILIES = ("poisson", "negative-binomial", "geometric", "binomial")
+
+GIVEN_COUNT_STATISTICS = ("total", "dispersion", "chi2")
+
+# The variance over the mean, less 1. The prior is uniform in its logarithm.
+_EXCESSES = np.geomspace(0.05, 1e5, 400)
+# Older years say little about the last one if the rate drifts.
+_RECENT_YEARS = 8
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -51,13 +58,13 @@ class FrequencyFit(Fit):
             return {"p": Estimate(law.p, low, high, f"exact, for n = {law.n}", "parameter")}
 
         def loglik(**values: Any) -> float:
-            return count_loglik(replace(law, **values), self.data, self.exposures)
+            return _count_loglik(replace(law, **values), self.data, self.exposures)
 
         ranges = {
             name: ParameterRange(value, 0.0, 1.0 if name == "p" else math.inf)
             for name, value in self.parameters.items()
         }
-        gain = self.loglik - count_loglik(Poisson(total / years), self.data, self.exposures)
+        gain = self.loglik - _count_loglik(Poisson(total / years), self.data, self.exposures)
         may_be_poisson = "r" in ranges and gain < likelihood_drop(confidence)
         open_ends = {"r": math.inf, "p": 1.0} if may_be_poisson else {}
         return ProfileLikelihood(loglik, ranges, open_ends).intervals(confidence)
@@ -75,16 +82,22 @@ def fit_frequency(
     `counts` are losses a year, years without any included. `exposures` gives the share of a year
     that each count covers, which thins that year's losses. A binomial's n is `trials`, or is
     estimated. Where the likelihood runs off to a Poisson law, that law is returned with a finding.
+
+    `family` is one of those four names. Here 14 losses in three and a half years are 4 a year:
+
+    >>> import oprisk as op
+    >>> op.fit_frequency([3, 5, 4, 2], "poisson", exposures=[1, 1, 1, 0.5]).distribution
+    Poisson(rate=4.0)
     """
     family = family_name(family, _FAMILIES)
-    numbers, years = checked_counts(counts, exposures)
+    numbers, years = _checked_counts(counts, exposures)
     if trials is not None and family != "binomial":
         raise InputError(f"trials is for the family 'binomial', not for {family!r}.")
     if family == "binomial" and (years != 1).any():
         raise InputError("A binomial needs whole years. Leave out exposures, or fit a Poisson.")
     if trials is not None:
         require_count(max(1, int(numbers.max())), trials=trials)
-    law = best_count(family, numbers, years, trials)
+    law = _best_count(family, numbers, years, trials)
     findings = []
     if not numbers.any():
         findings.append(Finding.of("few-observations", what="losses", count=0, unknown="the rate"))
@@ -93,7 +106,7 @@ def fit_frequency(
         limit = f"Poisson({law.rate:.6g}): the counts are no {side} spread than Poisson counts"
         findings.append(Finding.of("boundary-fit", family=family, limit=limit))
     elif isinstance(law, Poisson) and len(numbers) > 1:
-        index = float(dispersion_index(numbers, years))
+        index = float(_dispersion_index(numbers, years))
         if special.chdtrc(len(numbers) - 1, index * (len(numbers) - 1)) < 0.05:
             findings.append(Finding.of("overdispersed", index=index))
     fixed = {"n"} if trials is not None else set()
@@ -101,7 +114,7 @@ def fit_frequency(
         distribution=law,
         family="poisson" if isinstance(law, Poisson) else family,
         method="maximum likelihood",
-        loglik=count_loglik(law, numbers, years),
+        loglik=_count_loglik(law, numbers, years),
         parameters={name: value for name, value in law.parameters.items() if name not in fixed},
         data=numbers,
         findings=tuple(findings),
@@ -109,7 +122,9 @@ def fit_frequency(
     )
 
 
-def checked_counts(counts: ArrayLike, exposures: ArrayLike | None) -> tuple[FloatArray, FloatArray]:
+def _checked_counts(
+    counts: ArrayLike, exposures: ArrayLike | None
+) -> tuple[FloatArray, FloatArray]:
     require_same_order(counts=counts, exposures=exposures)
     numbers = as_losses(counts, "counts").copy()
     if (broken := numbers[numbers % 1 != 0]).size:
@@ -123,17 +138,17 @@ def checked_counts(counts: ArrayLike, exposures: ArrayLike | None) -> tuple[Floa
     return numbers, years
 
 
-def dispersion_index(counts: FloatArray, exposures: FloatArray) -> FloatArray:
+def _dispersion_index(counts: FloatArray, exposures: FloatArray) -> FloatArray:
     """Pearson's χ² against one steady rate, for each degree of freedom: variance over mean."""
     expected = counts.sum(axis=-1, keepdims=True) * exposures / exposures.sum()
     return ((counts - expected) ** 2 / expected).sum(axis=-1) / (len(exposures) - 1)
 
 
-def count_loglik(law: Frequency, counts: FloatArray, exposures: FloatArray) -> float:
+def _count_loglik(law: Frequency, counts: FloatArray, exposures: FloatArray) -> float:
     return float(law.log_mass(counts, law.mean() * exposures).sum())
 
 
-def best_count(
+def _best_count(
     family: str, counts: FloatArray, exposures: FloatArray, trials: int | None
 ) -> Frequency:
     """The most likely law of the family, or the Poisson law to which it runs off."""
@@ -182,7 +197,7 @@ def _binomial(counts: FloatArray) -> Binomial:
     mean, years = float(counts.mean()), np.ones_like(counts)
 
     def rises(n: int) -> bool:
-        here, there = (count_loglik(Binomial(m, mean / m), counts, years) for m in (n, n + 1))
+        here, there = (_count_loglik(Binomial(m, mean / m), counts, years) for m in (n, n + 1))
         return there > here
 
     low = high = int(counts.max())
@@ -194,9 +209,6 @@ def _binomial(counts: FloatArray) -> Binomial:
     return Binomial(low, mean / low)
 
 
-GIVEN_COUNT_STATISTICS = ("total", "dispersion", "chi2")
-
-
 def dispersion_test(
     counts: ArrayLike, *, exposures: ArrayLike | None = None, resamples: int = 9999, seed: Seed = 0
 ) -> FitTest:
@@ -204,18 +216,26 @@ def dispersion_test(
 
     The statistic is the variance over the mean. Given their total, Poisson counts are
     multinomial whatever the rate, so the simulated p-value holds for few years and rare losses.
+
+    `counts` and `exposures` are as for `fit_frequency`. The p-value comes from `resamples` draws,
+    which `seed` fixes.
+
+    >>> import oprisk as op
+    >>> test = op.dispersion_test([0, 10, 20])  # The variance is 100, and the mean 10.
+    >>> test.statistic, test.p_value < 0.01
+    (10.0, True)
     """
-    numbers, years = checked_counts(counts, exposures)
+    numbers, years = _checked_counts(counts, exposures)
     require_count(resamples=resamples)
     if len(numbers) < 2 or not numbers.any():
         raise InputError("counts must cover at least two periods and hold at least one loss.")
 
     def indices(size: int, random: np.random.Generator) -> FloatArray:
         drawn = random.multinomial(int(numbers.sum()), years / years.sum(), size)
-        return dispersion_index(drawn.astype(float), years)
+        return _dispersion_index(drawn.astype(float), years)
 
     chunks = map_chunks(indices, int(resamples), max(1, 10**6 // len(numbers)), seed)
-    observed = float(dispersion_index(numbers, years))
+    observed = float(_dispersion_index(numbers, years))
     return FitTest.from_resamples("dispersion", observed, np.concatenate(list(chunks)))
 
 
@@ -227,7 +247,7 @@ def given_count_tests(
     With each count's error e and variance v under the law, "total" is |Σ e| / √Σ v and "chi2" is
     Σ e² / v. "dispersion" is Σ e² / v again, once the law is scaled to the observed total.
     """
-    numbers, years = checked_counts(counts, exposures)
+    numbers, years = _checked_counts(counts, exposures)
     require_count(resamples=resamples)
     laws = [law.scaled(share) for share in years.tolist()]
 
@@ -275,7 +295,7 @@ def _refitted(fit: FrequencyFit, size: int, random: np.random.Generator) -> Floa
     drawn = np.array([law.scaled(share).sample(size, random) for share in years], float).T
     results = []
     for counts in drawn:
-        refit = best_count(fit.family, counts, years, trials)
+        refit = _best_count(fit.family, counts, years, trials)
         limiting = isinstance(refit, Poisson) and fit.family != "poisson"
         results.append((_pearson(refit, counts, years), limiting))
     return np.array(results, float)
@@ -298,12 +318,6 @@ def _pearson(law: Frequency, counts: FloatArray, exposures: FloatArray) -> float
     expected = np.diff([0, *below[edges], len(counts)])
     observed = np.bincount(np.searchsorted(points[edges], counts), minlength=len(expected))
     return float(((observed - expected) ** 2 / np.maximum(expected, 1e-300)).sum())
-
-
-# The variance over the mean, less 1. The prior is uniform in its logarithm.
-_EXCESSES = np.geomspace(0.05, 1e5, 400)
-# Older years say little about the last one if the rate drifts.
-_RECENT_YEARS = 8
 
 
 def count_spread(counts: IntArray, exposure: FloatArray, poisson: float = 0.75) -> float:

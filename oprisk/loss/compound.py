@@ -8,7 +8,13 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from oprisk.core.checks import as_weights, for_each_level, require_level, require_non_negative
+from oprisk.core.checks import (
+    as_weights,
+    for_each_level,
+    require_instance,
+    require_level,
+    require_non_negative,
+)
 from oprisk.core.errors import InputError
 from oprisk.core.estimate import Estimate
 from oprisk.core.findings import Finding, announce
@@ -26,6 +32,14 @@ class Compound(AnnualLoss):
     """S = X_1 + ... + X_N, with N from `frequency` and each X from `severity`.
 
     `remarks` are findings on where the model came from, which every figure from it then carries.
+
+    In this example S is exponential with mean 200 in nine tenths of the years, and zero in the
+    rest, so VaR at 99.9% is 200 log(900) = 1,360.5.
+
+    >>> import oprisk as op
+    >>> loss = op.Compound(op.Geometric(0.1), op.Exponential(rate=0.05))
+    >>> round(loss.mean()), round(loss.value_at_risk(0.999, rtol=1e-5), 1)
+    (180, 1360.5)
     """
 
     frequency: Frequency
@@ -33,11 +47,8 @@ class Compound(AnnualLoss):
     remarks: tuple[Finding, ...] = field(default=(), kw_only=True, repr=False, compare=False)
 
     def __post_init__(self) -> None:
-        if not isinstance(self.frequency, Frequency):
-            raise InputError(
-                "frequency must be a Poisson, NegativeBinomial or Binomial (for a fit, its "
-                f".distribution), not {self.frequency!r}."
-            )
+        wanted = "a Poisson, NegativeBinomial or Binomial (for a fit, its .distribution)"
+        require_instance(Frequency, wanted, frequency=self.frequency)
         object.__setattr__(self, "severity", as_severity(self.severity))
         announce(*self.findings[len(self.remarks) :])
 
@@ -77,7 +88,13 @@ class Compound(AnnualLoss):
 
 @dataclass(frozen=True, init=False)
 class Mixture(AnnualLoss):
-    """A year that follows one of `losses`, drawn once for the whole year with `weights`."""
+    """A year that follows one of `losses`, drawn once for the whole year with `weights`.
+
+    >>> import oprisk as op
+    >>> calm, bad = (op.Compound(op.Poisson(rate), op.Exponential(0.1)) for rate in (1, 11))
+    >>> round(op.Mixture([calm, bad], weights=[0.9, 0.1]).mean(), 6)
+    20.0
+    """
 
     losses: tuple[AnnualLoss, ...]
     weights: tuple[float, ...]

@@ -14,6 +14,7 @@ from oprisk.core.arrays import FloatArray, Values
 from oprisk.core.checks import (
     as_losses,
     as_numbers,
+    require_instance,
     require_limit,
     require_non_negative,
     require_probability,
@@ -30,6 +31,14 @@ from oprisk.loss.annual import AnnualLoss
 from oprisk.loss.compound import Compound, Mixture
 from oprisk.loss.grid.lattice import Part
 from oprisk.loss.simulation import Simulation, annual_sums, simulate_years
+
+BASEL_CAP = 0.2
+_ANNUAL = "an annual loss such as Compound(frequency, severity), as a policy acts on single losses"
+
+# The scales of S&P, Fitch, Moody's and AM Best. On each, a rating of A or better begins with A.
+_RATING = re.compile(
+    r"(A{1,3}|B{1,3}|C{1,3})(\+\+?|-)?|(AA?|BAA|BA?|CAA)[123]?|CA|R?D|SD|[EFRS]|NR"
+)
 
 
 @dataclass(frozen=True)
@@ -82,14 +91,6 @@ class NetSeverity(Transformed):
         return {0.0: 1.0, bottom: 1 - self.share, bottom + self.layer.limit: 1.0}
 
 
-BASEL_CAP = 0.2
-
-# The scales of S&P, Fitch, Moody's and AM Best. On each, a rating of A or better begins with A.
-_RATING = re.compile(
-    r"(A{1,3}|B{1,3}|C{1,3})(\+\+?|-)?|(AA?|BAA|BA?|CAA)[123]?|CA|R?D|SD|[EFRS]|NR"
-)
-
-
 @dataclass(frozen=True)
 class Policy:
     """Cover of `limit` in excess of `deductible` on each loss (eq. 4.1).
@@ -102,6 +103,11 @@ class Policy:
     - In a year the insurer defaults with `default_probability`, whatever the losses, and then
       pays `recovery_rate` of what it owes.
     - A `rating` below the A range counts for nothing (Table 22). None leaves it unchecked.
+
+    >>> import oprisk as op
+    >>> policy = op.Policy(deductible=10, limit=50, annual_limit=70)
+    >>> policy.recovery([5, 40]), policy.recovery([5, 40, 200])
+    (30.0, 70.0)
     """
 
     deductible: float
@@ -183,7 +189,7 @@ class Policy:
 
         A default holds for the whole year, so the result mixes two kinds of year.
         """
-        _require_annual(loss)
+        require_instance(AnnualLoss, _ANNUAL, loss=loss)
         years, weights, remarks = [], [], loss.findings + self.findings
         for defaulted, chance in self._states:
             for weight, frequency, severity in loss.parts:
@@ -202,7 +208,7 @@ class Policy:
         self, loss: AnnualLoss, years: int, seed: Seed = 0, *, executor: Executor | None = None
     ) -> "InsuredYears":
         """Gross and net totals of the same years, which are those of `loss.simulate`."""
-        _require_annual(loss)
+        require_instance(AnnualLoss, _ANNUAL, loss=loss)
         gross, net = simulate_years(loss.parts, years, seed, executor, self._years)
         unlimited = math.isinf(self.limit) and math.isinf(self.annual_limit)
         in_full = all(self.recognised_share(defaulted=state) == 1 for state, _ in self._states)
@@ -261,6 +267,10 @@ def capital_after_insurance(gross: float, net: float, *, cap: float = BASEL_CAP)
 
     Basel II lets insurance lower a bank's whole operational risk charge by 20% at most (Karam
     and Planchet 2012, section 4.4), so give the bank's figures and not a cell's.
+
+    >>> import oprisk as op
+    >>> op.capital_after_insurance(100, 90).value, op.capital_after_insurance(100, 50).value
+    (90.0, 80.0)
     """
     require_non_negative(gross=gross, net=net)
     require_probability(cap=cap)
@@ -273,11 +283,3 @@ def capital_after_insurance(gross: float, net: float, *, cap: float = BASEL_CAP)
         findings += (Finding.of("rule-applies", rule=rule, what="capital", value=value),)
     low, high = max(after.low, floor * before.low), max(after.high, floor and floor * before.high)
     return Estimate(max(after, floor * before), low, high, binding.method, binding.error, findings)
-
-
-def _require_annual(loss: object) -> None:
-    if not isinstance(loss, AnnualLoss):
-        raise InputError(
-            "loss must be an annual loss such as Compound(frequency, severity), because a policy "
-            f"acts on single losses, not {loss!r}."
-        )

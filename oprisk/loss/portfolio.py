@@ -1,4 +1,8 @@
-"""The annual losses of several cells, joined by a copula (Vukovic 2015, eq. 19 to 23)."""
+"""The annual losses of several cells, joined by a copula (Vukovic 2015, eq. 19 to 23).
+
+The module allocates simulated totals to the cells, tabulates each cell's quantiles, and builds
+`Portfolio` and `PortfolioSimulation` on the two.
+"""
 
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
@@ -11,7 +15,7 @@ import numpy as np
 from scipy import special
 
 from oprisk.core.arrays import FloatArray, IntArray
-from oprisk.core.checks import require_choice, require_level
+from oprisk.core.checks import require_choice, require_instance, require_level
 from oprisk.core.errors import AccuracyError, InputError
 from oprisk.core.estimate import Estimate, table_of, with_interval
 from oprisk.core.findings import Finding, announce
@@ -23,6 +27,22 @@ from oprisk.distributions.severity import Severity
 from oprisk.loss.annual import AnnualLoss
 from oprisk.loss.grid.lattice import spacing_of
 from oprisk.loss.simulation import Z_95, Simulation, rank_of, years_per_chunk
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+
+# The tables reach log-odds of ±16, and so to just short of this tail probability.
+_REACH, _FAR = 16, 1e-7
+# Neighbouring amounts in the table of an annual loss differ by this share at most.
+_GAP = 1e-3
+
+# The number of amounts in one task, and the number of years drawn at a time.
+_CHUNK = 2**22
+_BLOCK = 2**13
+# Each cell's loss is kept for this share of the years, the worst ones. That is enough to allocate
+# at levels from 99% without simulating again.
+_KEPT = 0.02
 
 
 class CellYears(NamedTuple):
@@ -36,7 +56,7 @@ class CellYears(NamedTuple):
 YearsFrom = Callable[[float], Iterable[CellYears]]
 
 
-def var_contributions(
+def _var_contributions(
     simulation: Simulation, years_from: YearsFrom, level: float
 ) -> tuple[FloatArray, FloatArray]:
     """E[X given S = VaR] for each cell X, and half the width of its interval.
@@ -56,7 +76,7 @@ def var_contributions(
     return contributions, np.hypot(noise, shares * (var.high - var.low) / 2)
 
 
-def shortfall_contributions(
+def _shortfall_contributions(
     simulation: Simulation, years_from: YearsFrom, level: float
 ) -> tuple[FloatArray, FloatArray]:
     """Each cell's average over the worst years, and half the width of its interval.
@@ -69,7 +89,7 @@ def shortfall_contributions(
     above, tied = totals > var, totals == var
     weights = above + tied * max(worst - above.sum(), 0.0) / tied.sum()
     # The variance is that of the excess over the cell's part of VaR, since VaR is estimated too.
-    centre = var_contributions(simulation, years_from, level)[0]
+    centre = _var_contributions(simulation, years_from, level)[0]
     sums, squares = np.zeros_like(centre), np.zeros_like(centre)
     for years, losses in years_from(var):
         excess = (losses - centre[:, None]) * weights[years]
@@ -93,25 +113,19 @@ def _nearest_years(simulation: Simulation, level: float) -> tuple[float, np.ndar
     return lowest, near
 
 
-# The quantile function of a portfolio's cell, fast enough to call once for each simulated year.
-#
-# Each takes the log-odds of the level, log(u / (1 - u)), which is what a copula draws.
-
-# The tables reach log-odds of ±16, and so to just short of this tail probability.
-_REACH, _FAR = 16, 1e-7
-# Neighbouring amounts in the table of an annual loss differ by this share at most.
-_GAP = 1e-3
-
-
 class Marginal(NamedTuple):
-    """What a portfolio needs to know of a cell."""
+    """What a portfolio needs to know of a cell.
+
+    `quantile` is fast enough to call once for each simulated year. It takes the log-odds of the
+    level, log(u / (1 - u)), which is what a copula draws.
+    """
 
     quantile: Callable[[FloatArray], FloatArray]
     tail_index: float
     findings: tuple[Finding, ...] = ()
 
 
-def require_cell(name: object, cell: Any) -> None:
+def _require_cell(name: object, cell: Any) -> None:
     if isinstance(cell, AnnualLoss | Severity | Simulation):
         return
     if not (hasattr(cell, "dist") and hasattr(cell, "isf")):
@@ -127,7 +141,7 @@ def require_cell(name: object, cell: Any) -> None:
         )
 
 
-def standalone_var(cell: Any, level: float) -> Estimate:
+def _standalone_var(cell: Any, level: float) -> Estimate:
     if isinstance(cell, AnnualLoss | Severity | Simulation):
         return cell.value_at_risk(level)
     return Estimate.exact(float(cell.ppf(level)))
@@ -215,17 +229,6 @@ class _InverseSurvival:
             return self._amounts[-1] * (_FAR / tail) ** (1 / self._loss.tail_index)
 
 
-if TYPE_CHECKING:
-    from pandas import DataFrame
-
-# The number of amounts in one task, and the number of years drawn at a time.
-_CHUNK = 2**22
-_BLOCK = 2**13
-# Each cell's loss is kept for this share of the years, the worst ones. That is enough to allocate
-# at levels from 99% without simulating again.
-_KEPT = 0.02
-
-
 @dataclass(frozen=True, eq=False)
 class Portfolio:
     """The total of `cells`, whose ranks in a year follow `copula`.
@@ -233,6 +236,17 @@ class Portfolio:
     `cells` maps each name to the distribution of that cell's annual loss: an annual loss such
     as `Compound`, a severity, a frozen SciPy distribution or a `Simulation`. A correlation
     matrix with labels is matched to the cells by name; one without is in the order of the cells.
+
+    Two independent exponentials add up to a gamma, whose quantile at 99% is 6.64. Their own are log
+    100 each.
+
+    >>> import oprisk as op
+    >>> cells = {"fraud": op.Exponential(1), "outage": op.Exponential(1)}
+    >>> bank = op.Portfolio(cells, op.IndependentCopula())
+    >>> round(sum(bank.standalone(0.99).values()), 2)
+    9.21
+    >>> abs(bank.simulate(200_000, seed=1).value_at_risk(0.99) - 6.64) < 0.1
+    True
     """
 
     cells: Mapping[Any, Any]
@@ -243,12 +257,9 @@ class Portfolio:
             raise InputError("cells must map one or more names to annual losses, as a dict does.")
         object.__setattr__(self, "cells", dict(self.cells))
         for name, cell in self.cells.items():
-            require_cell(name, cell)
-        if not isinstance(self.copula, Copula):
-            raise InputError(
-                "copula must be a copula such as StudentTCopula(0.3, df=4) or "
-                f"IndependentCopula(), not {self.copula!r}."
-            )
+            _require_cell(name, cell)
+        wanted = "a copula such as StudentTCopula(0.3, df=4) or IndependentCopula()"
+        require_instance(Copula, wanted, copula=self.copula)
         object.__setattr__(self, "copula", self.copula.arranged_for(list(self.cells)))
 
     @cached_property
@@ -273,7 +284,7 @@ class Portfolio:
     def standalone(self, level: float) -> dict[Any, Estimate]:
         """Each cell's own VaR. Their sum is the VaR of comonotonic cells."""
         require_level(level=level)
-        return {name: standalone_var(cell, level) for name, cell in self.cells.items()}
+        return {name: _standalone_var(cell, level) for name, cell in self.cells.items()}
 
     def table(self, level: float = 0.999) -> "DataFrame":
         """`standalone` as a DataFrame: a row for each cell, with its VaR and that interval."""
@@ -353,11 +364,11 @@ class PortfolioSimulation(Simulation):
         require_choice("measure", measure, ("es", "var"))
         if measure == "es" and self.tail_index > 1:
             findings = self.expected_shortfall(level).findings
-            values, errors = shortfall_contributions(self, self._years_from, level)
+            values, errors = _shortfall_contributions(self, self._years_from, level)
         else:
             findings = self.value_at_risk(level).findings
             findings += announce(Finding.of("var-allocated")) if measure == "es" else ()
-            values, errors = var_contributions(self, self._years_from, level)
+            values, errors = _var_contributions(self, self._years_from, level)
         return {
             name: Estimate(x, x - error, x + error, "simulation", "simulation", findings)
             for name, x, error in zip(self.portfolio.cells, values, errors, strict=True)

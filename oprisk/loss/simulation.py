@@ -40,7 +40,7 @@ def years_per_chunk(years: int, losses_a_year: float) -> int:
     return max(int(_CHUNK / (losses_a_year + 8)), 1)
 
 
-def loss_blocks(
+def _loss_blocks(
     counts: IntArray, severity: Severity, random: np.random.Generator
 ) -> Iterator[tuple[FloatArray, IntArray, IntArray]]:
     """Blocks of losses, where in the block each year starts, and which years those are."""
@@ -70,7 +70,7 @@ def annual_sums(
             sums[:, own] = annual_sums([part], int(own.sum()), random, *also)
         return sums
     _, frequency, severity = parts[0]
-    for losses, cuts, which in loss_blocks(frequency.draw(years, random), severity, random):
+    for losses, cuts, which in _loss_blocks(frequency.draw(years, random), severity, random):
         for row, amounts in enumerate([losses, *(function(losses) for function in also)]):
             sums[row, which] += np.add.reduceat(amounts, cuts)
     return sums
@@ -90,7 +90,16 @@ def simulate_years(
 
 @dataclass(frozen=True, eq=False)
 class Simulation:
-    """Simulated annual `totals`. Intervals cover 95% of the simulation error."""
+    """Simulated annual `totals`. Intervals cover 95% of the simulation error.
+
+    `tail_index` is the order from which the model's moments are infinite, and every figure carries
+    the `findings`.
+
+    >>> import oprisk as op
+    >>> years = op.Compound(op.Poisson(10), op.Exponential(1)).simulate(100_000, seed=1)
+    >>> years.years, round(years.mean())
+    (100000, 10)
+    """
 
     totals: FloatArray = field(repr=False)
     tail_index: float = math.inf
@@ -178,13 +187,6 @@ def _binomial_quantile(probability: float, size: int, level: float) -> float:
     return math.ceil(special.bdtrik(probability, size, level))
 
 
-# Simulated VaR by the Asmussen-Kroese estimator (see Ghamami and Ross 2012).
-#
-# By symmetry, P(S > x) is E[N] times the chance that one given loss is the year's largest and
-# carries the total past x. Only the year's other losses are simulated, with sum T and maximum M,
-# and that chance is P(X > max(M, x - T)). Every simulated year then says something about the tail.
-
-
 def conditional_value_at_risk(
     frequency: Frequency,
     severity: Severity,
@@ -194,7 +196,13 @@ def conditional_value_at_risk(
     executor: Executor | None,
     findings: tuple[Finding, ...],
 ) -> Estimate:
-    """The amount at which the estimated P(S > x) is 1 - level, with a 95% interval."""
+    """The amount at which the estimated P(S > x) is 1 - level, with a 95% interval.
+
+    It uses the Asmussen-Kroese estimator (see Ghamami and Ross 2012). By symmetry, P(S > x) is E[N]
+    times the chance that one given loss is the year's largest and carries the total past x. Only
+    the year's other losses are simulated, with sum T and maximum M, and that chance is P(X > max(M,
+    x - T)). Every simulated year then says something about the tail.
+    """
     require_count(100, years=years)
     if severity.has_atoms:
         raise InputError(
@@ -245,7 +253,7 @@ def _other_losses(frequency: Frequency) -> Frequency:
 def _sums_and_maxima(parts: Sequence[Part], years: int, random: np.random.Generator) -> FloatArray:
     _, frequency, severity = parts[0]
     sums, maxima = both = np.zeros((2, years))
-    for losses, cuts, which in loss_blocks(frequency.draw(years, random), severity, random):
+    for losses, cuts, which in _loss_blocks(frequency.draw(years, random), severity, random):
         sums[which] += np.add.reduceat(losses, cuts)
         maxima[which] = np.maximum(maxima[which], np.maximum.reduceat(losses, cuts))
     return both
@@ -258,6 +266,14 @@ def quantile_sampling_range(
 
     It needs no simulation: the k-th of n uniform draws is Beta(k, n + 1 - k), and
     `distribution.ppf` maps it to an amount.
+
+    The quantile is at `level`. The largest of three uniform draws is below x with the chance x³:
+
+    >>> from scipy import stats
+    >>> import oprisk as op
+    >>> low, high = op.quantile_sampling_range(stats.uniform(), 0.9, size=3, coverage=0.75)
+    >>> round(low**3, 6), round(high**3, 6)
+    (0.125, 0.875)
     """
     require_count(size=size)
     require_level(coverage=coverage)
@@ -275,6 +291,15 @@ def shortfall_sampling_range(
     Only the largest draws of each of 20,000 samples are made: their survival probabilities are
     partial sums of exponential variables over the full sum. A table of quantiles, interpolated
     on log scales, maps them to amounts.
+
+    `distribution`, `level`, `size` and `coverage` are as for `quantile_sampling_range`, and `seed`
+    fixes the samples.
+
+    >>> import oprisk as op
+    >>> loss = op.Exponential(1)
+    >>> low, high = op.shortfall_sampling_range(loss, 0.99, size=1000)
+    >>> low < loss.expected_shortfall(0.99) < high
+    True
     """
     require_count(size=size)
     require_level(coverage=coverage)

@@ -33,6 +33,11 @@ WINDOW, LOSS_FACTOR = 10, 15
 # A sum of cents, or a change of unit, can miss a limit by a rounding error.
 ROUNDING = 1e-12
 
+# An event may be excluded from this share of the average annual loss (Article 320(1)(b)).
+_EXCEPTIONAL = 0.1
+
+_SHORTEST_WINDOW = 5
+
 
 @dataclass(frozen=True, kw_only=True)
 class Basel3Rules:
@@ -43,6 +48,11 @@ class Basel3Rules:
     from below. `short_history_floor` does so only with fewer than ten years of losses.
     `losses_in_first_bucket` extends the multiplier to the smallest banks. Losses count from
     `loss_threshold`, and are disclosed a second time from `disclosure_threshold` (Article 319).
+
+    >>> import oprisk as op
+    >>> rules = op.Basel3Rules(currency="GBP", bucket_limits=(0.88e9, 26e9), multiplier=1)
+    >>> round(op.basel3_capital(1.88e9, rules=rules).capital)  # 12% of 0.88e9, and 15% of 1e9.
+    255600000
     """
 
     currency: str = "EUR"
@@ -81,7 +91,7 @@ class Basel3Rules:
 _PRESETS = {"basel": Basel3Rules(), "eu": Basel3Rules(multiplier=1.0)}
 
 
-def as_rules(rules: str | Basel3Rules) -> Basel3Rules:
+def _as_rules(rules: str | Basel3Rules) -> Basel3Rules:
     """The rules themselves, or those that "basel" or "eu" stands for."""
     if isinstance(rules, Basel3Rules):
         return rules
@@ -137,6 +147,28 @@ def business_indicator(
 
     Expenses are positive numbers; only the two profits may be negative. Absolute values are
     taken year by year, before the average. Minima and maxima are taken after it.
+
+    Each argument holds three years. The interest component is the smaller of `interest_income` less
+    `interest_expense` and 2.25% of `interest_earning_assets`, plus `dividend_income`. The services
+    component is the larger of `other_operating_income` and `other_operating_expense`, plus the
+    larger of `fee_income` and `fee_expense`. The financial component adds `trading_book_profit` and
+    `banking_book_profit`.
+
+    >>> import oprisk as op
+    >>> indicator = op.business_indicator(
+    ...     interest_income=[50] * 3,
+    ...     interest_expense=[30] * 3,
+    ...     interest_earning_assets=[2000] * 3,
+    ...     dividend_income=[1] * 3,
+    ...     other_operating_income=[4] * 3,
+    ...     other_operating_expense=[6] * 3,
+    ...     fee_income=[10] * 3,
+    ...     fee_expense=[2] * 3,
+    ...     trading_book_profit=[3, -3, 3],
+    ...     banking_book_profit=[0] * 3,
+    ... )
+    >>> indicator.interest, indicator.services, indicator.financial
+    (21.0, 16.0, 3.0)
     """
     require_same_order(interest_income=interest_income, interest_expense=interest_expense)
     items = []
@@ -166,10 +198,6 @@ def business_indicator(
     trading = average("financial", signed=True, trading_book_profit=trading_book_profit)
     banking = average("financial", signed=True, banking_book_profit=banking_book_profit)
     return BusinessIndicator(interest + dividends, other + fees, trading + banking, tuple(items))
-
-
-# An event may be excluded from this share of the average annual loss (Article 320(1)(b)).
-_EXCEPTIONAL = 0.1
 
 
 @dataclass(frozen=True)
@@ -241,12 +269,21 @@ def basel3_losses(
     Bookings marked `credit_related` are taken to be in credit risk-weighted assets already, and
     stay out; those related to market risk count (317(5) and (6)). `excluded` marks events whose
     exclusion the supervisor has approved (320). `unit` is 1000 if amounts are in thousands.
+
+    The bookings' three columns are `events`, `accounting_years` and `net_amounts`, and `rules` is
+    as for `basel3_capital`. Here A reaches €20,000 in two bookings, and B never does:
+
+    >>> import oprisk as op
+    >>> bookings = ["A", "A", "B"], [2018, 2019, 2021], [15_000, 12_000, 9_000]
+    >>> losses = op.basel3_losses(*bookings, first_year=2016, last_year=2025)
+    >>> losses.events, losses.total, losses.loss_component
+    (('A',), 27000.0, 40500.0)
     """
     require_positive(unit=unit)
     require_count(first_year=first_year, last_year=last_year)
     if first_year > last_year:
         raise InputError(f"first_year ({first_year}) must not be after last_year ({last_year}).")
-    rules = as_rules(rules)
+    rules = _as_rules(rules)
     threshold = rules.loss_threshold / unit
     window = range(max(int(first_year), int(last_year) - WINDOW + 1), int(last_year) + 1)
 
@@ -363,9 +400,6 @@ def _numbered(events: Iterable[Hashable]) -> tuple[list[Hashable], np.ndarray]:
     return list(places), np.array(numbers, dtype=int)
 
 
-_SHORTEST_WINDOW = 5
-
-
 @dataclass(frozen=True)
 class Basel3Capital:
     """Each step from the business indicator to capital. `capital` carries the findings.
@@ -399,8 +433,16 @@ def basel3_capital(
     last ten count. The ILM is 1 in the first bucket and with fewer than five years of losses.
     `rules` is "basel", "eu" (an ILM of 1: Article 312 of Regulation 575/2013) or a
     `Basel3Rules`. All amounts share one `unit`: 1e6 if they are in millions.
+
+    `indicator` is the business indicator, as an amount or from `business_indicator`. Where the two
+    components are equal, the multiplier is 1:
+
+    >>> import oprisk as op
+    >>> result = op.basel3_capital(2000, [18] * 10, unit=1e6)
+    >>> [round(x, 6) for x in (result.indicator_component, result.loss_component, result.capital)]
+    [270.0, 270.0, 270.0]
     """
-    rules = as_rules(rules)
+    rules = _as_rules(rules)
     size = indicator.total if isinstance(indicator, BusinessIndicator) else indicator
     require_positive(indicator=size, unit=unit)
     limits = np.array(rules.bucket_limits) / unit

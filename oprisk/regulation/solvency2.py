@@ -5,7 +5,13 @@ from dataclasses import asdict, dataclass
 
 import numpy as np
 
-from oprisk.core.checks import require, require_choice, require_finite, require_non_negative
+from oprisk.core.checks import (
+    require,
+    require_choice,
+    require_finite,
+    require_instance,
+    require_non_negative,
+)
 from oprisk.core.errors import InputError
 from oprisk.core.estimate import Estimate
 from oprisk.core.findings import Finding
@@ -31,6 +37,16 @@ class InsurerVolumes:
     All are gross of reinsurance, and provisions exclude the risk margin. Life figures include
     unit-linked business. Only provisions may be negative. A premium needs its previous premium,
     since one left out would be charged as growth: give 0 for business that is really new.
+
+    The premiums are `life_premium`, `unit_linked_premium` and `non_life_premium`, and a year
+    earlier `previous_life_premium`, `previous_unit_linked_premium` and `previous_non_life_premium`.
+    The rest are `life_provisions`, `unit_linked_provisions`, `non_life_provisions` and
+    `unit_linked_expenses`.
+
+    >>> import oprisk as op
+    >>> volumes = op.InsurerVolumes(life_premium=1000, previous_life_premium=1000)
+    >>> op.solvency_operational_charge(volumes, bscr=500).capital.value  # 4% of the premiums.
+    40.0
     """
 
     life_premium: float = 0.0
@@ -85,7 +101,15 @@ def basic_scr(
     non_life: float = 0.0,
     intangibles: float = 0.0,
 ) -> Estimate:
-    """BSCR = √(Σ Corr_ij SCR_i SCR_j) + intangibles (Karam and Planchet 2012, eq. 2.18)."""
+    """BSCR = √(Σ Corr_ij SCR_i SCR_j) + intangibles (Karam and Planchet 2012, eq. 2.18).
+
+    The modules' charges are `market`, `default`, `life`, `health` and `non_life`. Life and non-life
+    are uncorrelated:
+
+    >>> import oprisk as op
+    >>> op.basic_scr(life=30, non_life=40).value
+    50.0
+    """
     require_non_negative(market=market, default=default, life=life, health=health)
     require_non_negative(non_life=non_life, intangibles=intangibles)
     charges = np.array([market, default, life, health, non_life], dtype=float)
@@ -99,9 +123,17 @@ def solvency_operational_charge(
 
     `rules` is "article-204" (Delegated Regulation 2015/35) or "qis5" (Karam and Planchet 2012,
     eq. 2.19 and 2.20). They charge premium growth twice beyond 20% and 10% respectively.
+
+    `volumes` is an `InsurerVolumes`, and `bscr` the basic requirement. Here 3% of the premiums is
+    more than the cap:
+
+    >>> import oprisk as op
+    >>> volumes = op.InsurerVolumes(non_life_premium=1000, previous_non_life_premium=1000)
+    >>> charge = op.solvency_operational_charge(volumes, bscr=50)
+    >>> charge.on_premiums, charge.capital.value
+    (30.0, 15.0)
     """
-    if not isinstance(volumes, InsurerVolumes):
-        raise InputError(f"volumes must be an InsurerVolumes, not {volumes!r}.")
+    require_instance(InsurerVolumes, "an InsurerVolumes", volumes=volumes)
     require_non_negative(bscr=bscr)
     require_choice("rules", rules, _GROWTH)
 
@@ -134,6 +166,12 @@ def solvency_capital_requirement(
 
     `adjustment` is the loss that technical provisions and deferred taxes can absorb. Supervisory
     returns show it with a minus sign; here it is positive.
+
+    `bscr` is the basic requirement, and `operational` the operational charge.
+
+    >>> import oprisk as op
+    >>> op.solvency_capital_requirement(100, 10, adjustment=25).value
+    85.0
     """
     require_non_negative(bscr=bscr, operational=operational)
     require(

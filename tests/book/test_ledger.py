@@ -3,10 +3,8 @@ import math
 import pytest
 
 from oprisk import Estimate
-from oprisk.book.causes import Cause, book_causes, read_causes
-from oprisk.book.claims import PAPERS, Claim, ClaimError
-from oprisk.book.ledger import Ledger, within_noise
-from oprisk.book.records import as_record
+from oprisk.book.claims import PAPERS, Cause, Claim, ClaimError, book_causes, read_causes
+from oprisk.book.ledger import Ledger, as_record, within_noise
 
 
 def ledger(printed, verdict, ours=None, found="It rises", consequence="method"):

@@ -16,12 +16,6 @@ from oprisk.book.paths import chapters
 
 ROOT = Path(__file__).parents[2]
 CHAPTERS = chapters()
-EXAMPLE = re.compile(r"^```python\n(.*?)^```", re.DOTALL | re.MULTILINE)
-MANUAL = [
-    path
-    for path in [ROOT / "README.md", *ROOT.glob("docs/*.md")]
-    if EXAMPLE.search(path.read_text("utf-8"))
-]
 
 # How many tables and figures each paper numbers.
 NUMBERED = {
@@ -65,12 +59,3 @@ def test_chapter_code_passes_ruff(path):
     command += ["--stdin-filename", f"{path.stem}.ipynb"]
     done = subprocess.run(command, input=notebook, cwd=ROOT, capture_output=True, encoding="utf-8")
     assert done.returncode == 0, done.stdout
-
-
-@pytest.mark.parametrize("path", sorted(MANUAL), ids=lambda path: path.stem)
-def test_the_manuals_examples_run(path, tmp_path):
-    code = "\n".join(EXAMPLE.findall(path.read_text("utf-8")))
-    (tmp_path / "example.py").write_text(code, "utf-8")
-    command = [sys.executable, "-W", "error::RuntimeWarning", "example.py"]
-    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
-    assert done.returncode == 0, done.stderr

@@ -1,25 +1,13 @@
 import math
-from itertools import pairwise
 
 import numpy as np
 import pytest
 from scipy import integrate, stats
 
 import oprisk as op
+from tests.distributions import test_contract as contract
 
-LAWS = [
-    op.Champernowne(2.5, -0.9, 30),
-    op.Champernowne(1.3, 0.0, 30),
-    op.Champernowne(0.7, 40, 1e6),
-    op.GandH(5, 2, 0.8, 0.2),
-    op.GandH(0, 1e4, 2, 0.25),
-    op.GandH(-3, 2, 1, 0),
-    op.GandH(1, 1, 0.05, 1.2),
-    op.GB2(2, 10, 0.5, 1.5),
-    op.GB2(0.3, 1e3, 12, 20),
-    op.GB2(40, 5, 0.02, 0.04),
-    op.GB2(0.8, 5, 3, 0.9),
-]
+LAWS = [law for law in contract.LAWS if isinstance(law, op.Champernowne | op.GandH | op.GB2)]
 each_law = pytest.mark.parametrize("law", LAWS, ids=repr)
 
 
@@ -71,34 +59,6 @@ def test_quantiles_invert_the_cdf_far_into_the_tail(law):
     tails, levels = np.array([0.4, 1e-3, 1e-12, 1e-60, 1e-150]), np.array([1e-6, 0.01, 0.5])
     np.testing.assert_allclose(law.sf(law.isf(tails)), tails, rtol=1e-8)
     np.testing.assert_allclose(law.cdf(law.ppf(levels)), levels, rtol=1e-8)
-    assert law.sf(law.isf(1e-4)) == pytest.approx(1e-4)
-    assert (law.cdf(0), law.cdf(math.inf), law.ppf(1)) == (0, 1, math.inf)
-    assert not math.isnan(law.pdf(0))
-
-
-@each_law
-def test_the_density_limited_means_and_moments_are_integrals(law):
-    def area(function):
-        pieces = pairwise(np.log(edges))
-        return sum(
-            integrate.quad(lambda y: function(math.exp(y)) * math.exp(y), *ends)[0]
-            for ends in pieces
-        )
-
-    edges = law.ppf([0.05, 0.5, 0.95])
-    assert area(law.pdf) == pytest.approx(0.9, rel=1e-7)
-    assert area(law.sf) == pytest.approx(np.ptp(law.limited_mean(edges)), rel=1e-7)
-    if law.tail_index > 1:
-        assert law.mean() == pytest.approx(law.limited_mean(1e100), rel=1e-7)
-    assert law.moment(law.tail_index if math.isfinite(law.tail_index) else 1e3) == math.inf
-
-
-@each_law
-def test_draws_follow_the_law_and_annual_var_lies_in_its_bracket(law):
-    assert stats.kstest(law.sample(20_000, seed=1), law.cdf).pvalue > 0.001
-    loss = op.Compound(op.Poisson(10), law)
-    bracket = loss.value_at_risk(0.999, rtol=1e-2, method="bounds")
-    assert bracket.low <= loss.value_at_risk(0.999) <= bracket.high
 
 
 def test_bad_parameters_are_named():

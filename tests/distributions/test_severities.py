@@ -46,41 +46,9 @@ def test_functions_and_moments_match_scipy(ours, theirs):
     assert ours.isf(LEVELS[:-1]) == close(theirs.isf(LEVELS[:-1]))
     for name in ("cdf", "sf", "pdf"):
         assert getattr(ours, name)(x) == close(getattr(theirs, name)(x))
+    assert ours.support == close(theirs.support())
     assert ours.mean() == close(theirs.mean())
     assert ours.variance() == close(theirs.var())
-
-
-@EACH_PAIR
-def test_the_ends_of_the_line_give_limits_not_nan(ours, theirs):
-    assert ours.cdf([-np.inf, -1, 0, np.inf]).tolist() == [0, 0, 0, 1]
-    assert ours.pdf([-1, np.inf]).tolist() == [0, 0]
-    assert not math.isnan(ours.pdf(0))
-    assert ours.ppf([0, 1]) == close(theirs.support())
-    assert ours.limited_mean([0, np.inf]) == close([0, theirs.mean()])
-
-
-@EACH_PAIR
-def test_limited_mean_and_shortfall_are_integrals_of_the_survival_function(ours, theirs):
-    start, quantile = theirs.ppf([1e-13, 0.99])
-    limited = start + area(theirs.sf, start, quantile)
-    assert ours.limited_mean(quantile) == close(limited)
-    assert ours.expected_shortfall(0.99) == close(quantile + (theirs.mean() - limited) / 0.01, 1e-6)
-
-
-@EACH_PAIR
-def test_truncation_is_conditioning(ours, theirs):
-    threshold, x = theirs.ppf([0.7, 0.95])
-    recorded = ours.truncated(threshold)
-    assert recorded.sf(x) == close(0.05 / 0.3)
-    assert recorded.pdf(x) == close(theirs.pdf(x) / 0.3)
-    assert recorded.ppf(0) == threshold
-    assert recorded.limited_mean(x) == close(threshold + area(theirs.sf, threshold, x) / 0.3)
-    assert stats.kstest(recorded.sample(2000, seed=1), recorded.cdf).pvalue > 1e-3
-
-
-@EACH_PAIR
-def test_samples_follow_the_distribution(ours, theirs):
-    assert stats.kstest(ours.sample(5000, seed=0), theirs.cdf).pvalue > 1e-3
 
 
 @pytest.mark.parametrize("shape", [0.4, 1, 1.005, 1.5])

@@ -1,10 +1,9 @@
 import math
 import pickle
-from itertools import pairwise
 
 import numpy as np
 import pytest
-from scipy import integrate, stats
+from scipy import stats
 
 import oprisk as op
 
@@ -42,46 +41,11 @@ def test_the_cdf_follows_the_definition(splice):
 
 
 @each_splice
-def test_limited_means_and_moments_are_integrals_of_the_survival(splice):
-    top = 3 * splice.threshold
-    edges = sorted({0, splice.support[0], *(x for x in splice.kinks if x < top), top})
-    parts = [integrate.quad(splice.sf, a, b, epsrel=1e-11)[0] for a, b in pairwise(edges)]
-    np.testing.assert_allclose(splice.limited_mean(edges[1:]), np.cumsum(parts), rtol=1e-9)
-    pieces = pairwise([*edges, splice.support[1]])
-    moment = sum(integrate.quad(lambda x: 1.5 * x**0.5 * splice.sf(x), *ab)[0] for ab in pieces)
-    assert splice.moment(1.5) == pytest.approx(moment, rel=1e-6)
-
-
-@each_splice
-def test_quantiles_invert_the_cdf_and_draws_follow_it(splice):
-    levels = np.array([1e-3, 0.3, 0.6, 0.97, 0.9999])
-    x = splice.ppf(levels)
-    assert (splice.cdf(x * (1 + 1e-9)) >= levels).all()
-    assert (splice.cdf(x * (1 - 1e-7)) < levels).all()
-    shares = (splice.sample(100_000, seed=1)[:, None] <= x).mean(axis=0)
-    exact = splice.cdf(x)
-    assert (np.abs(shares - exact) < 4.5 * np.sqrt(exact * (1 - exact) / 100_000)).all()
-
-
-@each_splice
 def test_truncation_divides_the_survival(splice):
     for share in (0.3, 0.9, 1.5):
         cut = share * splice.threshold
         x = cut * np.array([1.01, 1.5, 4])
         np.testing.assert_allclose(splice.truncated(cut).sf(x), splice.sf(x) / splice.sf(cut))
-
-
-@pytest.mark.parametrize("name", ["given weight", "scipy", "discrete body", "gap"])
-def test_annual_var_lies_in_the_guaranteed_bracket(name):
-    loss = op.Compound(op.Poisson(20), SPLICES[name])
-    bracket = loss.value_at_risk(0.999, rtol=1e-3, method="bounds")
-    assert bracket.low <= loss.value_at_risk(0.999) <= bracket.high
-
-
-def test_the_density_is_the_slope_of_the_cdf():
-    splice, x = SPLICES["given weight"], np.array([3, 49, 51, 400])
-    slope = (splice.cdf(x + 1e-4) - splice.cdf(x - 1e-4)) / 2e-4
-    np.testing.assert_allclose(splice.pdf(x), slope, rtol=1e-6)
 
 
 def test_a_law_spliced_with_itself_is_unchanged():
@@ -115,10 +79,8 @@ def test_a_ground_up_body_still_guards_against_a_recorded_frequency():
         op.Compound(op.Poisson(532), splice)
 
 
-def test_a_splice_pickles_and_is_immutable():
+def test_a_pickled_splice_equals_itself():
     assert pickle.loads(pickle.dumps(VUKOVIC)) == VUKOVIC
-    with pytest.raises(AttributeError):
-        VUKOVIC.threshold = 1
 
 
 @pytest.mark.parametrize(

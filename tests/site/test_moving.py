@@ -16,7 +16,7 @@ from scipy import stats
 import oprisk as op
 from oprisk.book.data import danish_fire_losses
 from oprisk.book.explorers import ruin
-from oprisk.book.explorers.page import explorer_html
+from oprisk.book.moving import explorer_html
 from oprisk.book.paths import OUTPUT_VARIABLE
 from oprisk.papers.pair_total import PairTotal
 
@@ -236,8 +236,8 @@ def test_the_licence_that_the_notices_point_to_is_beside_them(site):
 
 
 def test_a_figure_is_the_same_each_time_and_still_outside_a_build(tmp_path, monkeypatch):
-    plain = explorer_html(ruin.explorer(), "ruin")
+    plain = explorer_html(ruin(), "ruin")
     assert "<img" in plain
     assert "<form" not in plain
     monkeypatch.setenv(OUTPUT_VARIABLE, str(tmp_path))
-    assert explorer_html(ruin.explorer(), "ruin") == explorer_html(ruin.explorer(), "ruin") != plain
+    assert explorer_html(ruin(), "ruin") == explorer_html(ruin(), "ruin") != plain

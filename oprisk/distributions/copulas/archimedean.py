@@ -74,6 +74,10 @@ class GumbelCopula(ArchimedeanCopula):
     """C(u) = exp(-(Σ (-log u)^θ)^(1/θ)) (Vukovic 2015, eq. 14). Large values coincide.
 
     `theta` is 1 for independence, and Kendall's τ is 1 - 1/θ.
+
+    >>> import oprisk as op
+    >>> op.GumbelCopula.from_kendall(0.5)
+    GumbelCopula(theta=2.0)
     """
 
     def __post_init__(self) -> None:
@@ -114,6 +118,10 @@ class ClaytonCopula(ArchimedeanCopula):
     """C(u) = (1 + Σ (u^-θ - 1))^(-1/θ). Small values coincide, and large ones do not.
 
     `theta` is 0 for independence, and Kendall's τ is θ / (θ + 2).
+
+    >>> import oprisk as op
+    >>> round(op.ClaytonCopula(theta=1).cdf([0.5, 0.5]), 4)
+    0.3333
     """
 
     def __post_init__(self) -> None:
@@ -159,6 +167,10 @@ class RotatedClaytonCopula(ArchimedeanCopula):
 
     Its `cdf` adds up the Clayton copula over the corners of a box, so it takes 16 variables at
     most. Sampling has no such limit.
+
+    >>> import oprisk as op
+    >>> op.RotatedClaytonCopula(theta=1).upper_tail_dependence()  # 2^(-1/θ)
+    0.5
     """
 
     def __post_init__(self) -> None:

@@ -1,4 +1,7 @@
-"""The interface of a copula, the two that have no parameter, and correlation matrices."""
+"""The interface of a copula, the two that have no parameter, and correlation matrices.
+
+Draws are made as log-odds, log(u / (1 - u)), which keep their digits in both tails.
+"""
 
 import itertools
 import math
@@ -17,9 +20,8 @@ from oprisk.core.errors import AccuracyError, InputError
 from oprisk.core.findings import Finding
 from oprisk.core.streams import Seed, generator
 
-# The interface of a copula, and the two that have no parameter.
-#
-# Draws are made as log-odds, log(u / (1 - u)), which keep their digits in both tails.
+ROUNDING = 1e-9
+_FEW_OBSERVATIONS = 50
 
 
 @dataclass(frozen=True)
@@ -105,7 +107,12 @@ class Copula(ABC):
 
 @dataclass(frozen=True)
 class IndependentCopula(Copula):
-    """No variable says anything about another: C(u) is the product of the u."""
+    """No variable says anything about another: C(u) is the product of the u.
+
+    >>> import oprisk as op
+    >>> op.IndependentCopula().cdf([0.5, 0.5])
+    0.25
+    """
 
     def draw_log_odds(self, dimension: int, size: int, random: np.random.Generator) -> FloatArray:
         return random.logistic(size=(dimension, size))
@@ -128,7 +135,12 @@ class IndependentCopula(Copula):
 
 @dataclass(frozen=True)
 class ComonotonicCopula(Copula):
-    """All variables have the same rank, so their VaRs add up: C(u) is the least of the u."""
+    """All variables have the same rank, so their VaRs add up: C(u) is the least of the u.
+
+    >>> import oprisk as op
+    >>> op.ComonotonicCopula().cdf([0.5, 0.9])
+    0.5
+    """
 
     def draw_log_odds(self, dimension: int, size: int, random: np.random.Generator) -> FloatArray:
         return np.tile(random.logistic(size=size), (dimension, 1))
@@ -147,10 +159,6 @@ class ComonotonicCopula(Copula):
 
     def upper_tail_dependence(self) -> float:
         return 1.0
-
-
-ROUNDING = 1e-9
-_FEW_OBSERVATIONS = 50
 
 
 def labels_of(table: Any, *, rows: bool = True) -> tuple[Any, ...]:

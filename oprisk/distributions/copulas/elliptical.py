@@ -26,23 +26,24 @@ from oprisk.distributions.copulas.base import (
 )
 from oprisk.distributions.numerics import Lookup
 
-# The distribution function of correlated t variables, by separation of variables.
-#
-# SciPy's `multivariate_t.cdf` is wrong in the first or second digit for a singular matrix, and for
-# fewer than one degree of freedom.
-#
-# A t vector is L y / s, with L L' the correlation matrix, y independent normal variables and s² a
-# chi-squared variable over its degrees of freedom. Given s and the earlier y, each limit bounds the
-# last y that its row of L involves. So the probability is a product of normal probabilities,
-# averaged over a Sobol sequence. A singular matrix only makes several rows bound the same y.
-
 _POINTS = 2**16
 # A variable counts as fixed by the others once this little of its variance is left.
 _NO_VARIANCE = 1e-10
 
+_FITTED_DF = (1.0, 100.0)
 
-def student_cdf(limits: FloatArray, matrix: FloatArray, df: float) -> FloatArray:
-    """P(T ≤ limit in every coordinate), for each row of `limits`."""
+
+def _student_cdf(limits: FloatArray, matrix: FloatArray, df: float) -> FloatArray:
+    """P(T ≤ limit in every coordinate), for each row of `limits`.
+
+    SciPy's `multivariate_t.cdf` is wrong in the first or second digit for a singular matrix, and
+    for fewer than one degree of freedom.
+
+    A t vector is L y / s, with L L' the correlation matrix, y independent normal variables and s² a
+    chi-squared variable over its degrees of freedom. Given s and the earlier y, each limit bounds
+    the last y that its row of L involves. So the probability is a product of normal probabilities,
+    averaged over a Sobol sequence. A singular matrix only makes several rows bound the same y.
+    """
     from scipy.stats import qmc
 
     points = qmc.Sobol(len(matrix), seed=0).random(_POINTS).T
@@ -82,9 +83,6 @@ def _average(room: FloatArray, factor: FloatArray, points: FloatArray) -> float:
             drawn = special.ndtri(np.clip(low + points[index] * (high - low), 1e-300, 1 - 1e-16))
             room -= np.outer(column, drawn)
     return float(chance.mean())
-
-
-_FITTED_DF = (1.0, 100.0)
 
 
 @dataclass(frozen=True)
@@ -192,6 +190,10 @@ class GaussianCopula(EllipticalCopula):
     eigenvalue is refused; `repair=True` takes the nearest valid one and leaves a finding.
     A DataFrame, or `labels`, names the rows, and a portfolio matches them to its cells by name.
     In three or more dimensions `cdf` is a numerical integral, good to about 1e-5.
+
+    >>> import oprisk as op
+    >>> round(op.GaussianCopula(0.5).kendall_tau(), 4)  # 2 arcsin(1/2) / π
+    0.3333
     """
 
     @classmethod
@@ -243,6 +245,10 @@ class StudentTCopula(EllipticalCopula):
     `correlation` and `repair` are as for `GaussianCopula`. The fewer the degrees of freedom,
     the more often extremes coincide, even at a correlation of zero. `cdf` is a numerical
     integral, good to about 1e-4.
+
+    >>> import oprisk as op
+    >>> round(op.StudentTCopula(0, df=1).upper_tail_dependence(), 4)  # 1 - 1 / √2
+    0.2929
     """
 
     df: float
@@ -287,7 +293,7 @@ class StudentTCopula(EllipticalCopula):
 
     def _cdf(self, u: FloatArray) -> FloatArray:
         limits = np.where(u == 1, np.inf, special.stdtrit(self.df, u))
-        return student_cdf(limits, self._matrix(u.shape[1]), self.df)
+        return _student_cdf(limits, self._matrix(u.shape[1]), self.df)
 
     def conditional_sf(self, u: FloatArray, v: FloatArray) -> FloatArray:
         (r, spread), x, y = self._pair, special.stdtrit(self.df, u), special.stdtrit(self.df, v)

@@ -58,6 +58,15 @@ def goodness_of_fit(
     `fit_severity`. Or give a frequency with `counts` and `exposures` as for `fit_frequency`, and
     test their "total" (too high or too low), their "dispersion" about their own mean, or both
     with "chi2". Nothing is refitted, so a law that was fitted to these data passes too easily.
+
+    The p-value comes from `resamples` samples, which `seed` fixes and an `executor` may share out.
+    The least that it can be is 1 / (1 + resamples), as for an exponential fitted to a heavy tail:
+
+    >>> import oprisk as op
+    >>> amounts = op.Lognormal(3, 2).sample(200, seed=1)
+    >>> fit = op.fit_severity(amounts, "exponential")
+    >>> op.goodness_of_fit(fit, "ad", resamples=199).p_value.value
+    0.005
     """
     return goodness_of_fit_tests(
         fit,
@@ -86,7 +95,18 @@ def goodness_of_fit_tests(
     counts: ArrayLike | None = None,
     exposures: ArrayLike | None = None,
 ) -> dict[str, FitTest]:
-    """`goodness_of_fit` from one set of resamples for several statistics: by default, all."""
+    """`goodness_of_fit` from one set of resamples for several statistics: by default, all.
+
+    `statistics` lists their names. `fit`, `resamples`, `seed`, `executor`, `amounts`, `threshold`,
+    `censored`, `counts` and `exposures` are as for that function. No loss here is below the law's
+    60th percentile, so D is 0.6:
+
+    >>> import oprisk as op
+    >>> uniform = op.ScaledBeta(1, 1, maximum=100)
+    >>> tests = op.goodness_of_fit_tests(uniform, ["ks", "cvm"], amounts=[60, 70, 80, 90])
+    >>> list(tests), round(tests["ks"].statistic, 6)
+    (['ks', 'cvm'], 0.6)
+    """
     of_losses = {"amounts": amounts, "threshold": threshold, "censored": censored}
     of_counts = {"counts": counts, "exposures": exposures}
     if isinstance(fit, Fit):

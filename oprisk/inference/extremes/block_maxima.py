@@ -24,8 +24,8 @@ from oprisk.distributions.continuous import GEV
 from oprisk.inference.extremes.tail_fit import Figure, TailLikelihood, stretch, tail_findings
 from oprisk.inference.fit import Fit
 from oprisk.inference.severity.families.excess import LOWEST_XI, at_lowest_xi
+from oprisk.inference.severity.intervals import likelihood_drop
 from oprisk.inference.severity.observations import checked_losses
-from oprisk.inference.severity.profile import likelihood_drop
 
 
 @dataclass(frozen=True, eq=False)
@@ -129,6 +129,12 @@ def fit_block_maxima(amounts: ArrayLike, blocks: ArrayLike | None = None) -> Blo
 
     `blocks` gives each loss the label of its period, such as "2014-07"; without it, `amounts` are
     the maxima. Periods must be equally long. One with no loss has no label and is not counted.
+
+    >>> import oprisk as op
+    >>> maxima = op.GEV(0.2, 100, 10).ppf([(rank + 0.5) / 200 for rank in range(200)])
+    >>> law = op.fit_block_maxima(maxima).distribution
+    >>> round(law.xi, 1), round(law.mu), round(law.sigma)
+    (0.2, 100, 10)
     """
     maxima = as_losses(amounts)
     if blocks is not None:

@@ -32,15 +32,8 @@ from oprisk.inference.severity.families.base import SeverityFamily, Solutions
 from oprisk.inference.severity.families.excess import LOWEST_XI, GPDFamily
 from oprisk.inference.severity.families.registry import MomentFamily
 from oprisk.inference.severity.fit import SeverityFit, fit_with
-from oprisk.inference.severity.profile import likelihood_drop
+from oprisk.inference.severity.intervals import likelihood_drop
 from oprisk.loss.compound import Compound
-
-# Profile-likelihood intervals for extreme-value models.
-#
-# The interval of any figure is its range over the parameters whose log-likelihood lies within
-# χ²₁ / 2 of the maximum. Peaks over a threshold and block maxima both have a log-likelihood that is
-# one term in the shape ξ and a scale, plus one in a rate, and their figures are monotone in the
-# rate. So nested searches in one dimension find the range, and cannot step outside the support.
 
 # A figure as a function of ξ, the scale, and the log of the rate over its best value.
 Figure: TypeAlias = Callable[[float, float, float], float]
@@ -48,7 +41,13 @@ Figure: TypeAlias = Callable[[float, float, float], float]
 
 @dataclass(frozen=True, eq=False)
 class TailLikelihood(ABC):
-    """The likelihood of `excesses` over a reference amount."""
+    """The likelihood of `excesses` over a reference amount, and its profile intervals.
+
+    The interval of any figure is its range over the parameters whose log-likelihood lies within χ²₁
+    / 2 of the maximum. Peaks over a threshold and block maxima both have a log-likelihood that is
+    one term in the shape ξ and a scale, plus one in a rate, and their figures are monotone in the
+    rate. So nested searches in one dimension find the range, and cannot step outside the support.
+    """
 
     excesses: FloatArray
 
@@ -334,6 +333,15 @@ def fit_tail(amounts: ArrayLike, tail_threshold: float, *, method: str = "likeli
 
     `method` is "likelihood", "moments" or "pwm" (probability-weighted moments). Moments can never
     give a ξ above 1/2, nor weighted moments one above 1; a finding says when that binds.
+
+    `amounts` are all the losses, since their number gives the tail's share. Here they are evenly
+    spaced quantiles of a Pareto law with alpha = 4, for which ξ is 1/4:
+
+    >>> import oprisk as op
+    >>> amounts = op.Pareto(4, 1).ppf([(rank + 0.5) / 16_000 for rank in range(16_000)])
+    >>> fit = op.fit_tail(amounts, 2)
+    >>> fit.exceedances, round(fit.distribution.xi, 2), round(fit.value_at_risk(1 - 4**-4), 1)
+    (1000, 0.25, 4.0)
     """
     require_choice("method", method, _ESTIMATORS)
     threshold = tail_threshold

@@ -8,18 +8,13 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from oprisk.core.arrays import FloatArray, IntArray
-from oprisk.core.checks import (
-    as_losses,
-    require_choice,
-    require_confidence,
-    require_count,
-)
+from oprisk.core.checks import as_losses, require_choice, require_confidence, require_count
 from oprisk.core.errors import InputError
 from oprisk.core.findings import Finding, carrying_findings
 from oprisk.core.streams import Seed, spawn
 from oprisk.inference.diagnostics.goodness import goodness_of_fit
 from oprisk.inference.extremes.tail_fit import fit_tail
-from oprisk.inference.severity.profile import likelihood_drop
+from oprisk.inference.severity.intervals import likelihood_drop
 
 _SIGNIFICANCE = 0.1
 # More exceedances than this make the test reject departures too small to matter.
@@ -47,6 +42,13 @@ def mean_excess(amounts: ArrayLike, *, confidence: float = 0.95) -> ThresholdCur
 
     Under a GPD it is a straight line of slope ξ / (1 - ξ). The band is Student's for a mean,
     and is too narrow from ξ = 1/2, where a finding says so.
+
+    Each of `amounts` that has five above it serves as u, and the band has this `confidence`.
+
+    >>> import oprisk as op
+    >>> curve = op.mean_excess([10, 20, 30, 40, 50, 60, 70])
+    >>> curve.thresholds.tolist(), curve.values.tolist()
+    ([10.0, 20.0], [35.0, 30.0])
     """
     require_confidence(confidence)
     falling, thresholds, counts = _every_threshold(amounts, 5)
@@ -75,6 +77,12 @@ def hill_estimates(amounts: ArrayLike, *, confidence: float = 0.95) -> Threshold
 
     It is always positive, so it presumes a heavy tail. The band is exact for a Pareto tail,
     where k times the estimate over ξ is Gamma(k); it does not allow for the bias of other tails.
+
+    `amounts` and `confidence` are as for `mean_excess`. The mean of log 2, ..., log 32 is log 8:
+
+    >>> import oprisk as op
+    >>> op.hill_estimates([1, 2, 4, 8, 16, 32]).values.round(3).tolist()
+    [2.079]
     """
     require_confidence(confidence)
     losses = as_losses(amounts)
@@ -94,6 +102,14 @@ def threshold_stability(
 
     Both stay level above a threshold from which the GPD holds. The band is from the profile
     likelihood. The numbers of exceedances fall geometrically, to no fewer than ten.
+
+    `parameter` says which of the two, and `amounts` and `confidence` are as for `mean_excess`.
+
+    >>> import oprisk as op
+    >>> amounts = op.GPD(0.3, 1).ppf([(rank + 0.5) / 1000 for rank in range(1000)])
+    >>> curve = op.threshold_stability(amounts, points=3)
+    >>> ((curve.low < 0.3) & (0.3 < curve.high)).tolist()
+    [True, True, True]
     """
     require_choice("parameter", parameter, ("xi", "scale"))
     require_confidence(confidence)
@@ -145,6 +161,14 @@ def suggest_threshold(
     neighbours pass, the candidate with the largest p-value is given, with a finding.
 
     A pass shows only that the data do not contradict a GPD. Look at the plots as well.
+
+    Each test of `amounts` takes `resamples` samples, which `seed` fixes. Losses that follow a GPD
+    throughout pass at the first candidate, the median:
+
+    >>> import oprisk as op
+    >>> amounts = op.GPD(0.3, 1).ppf([(rank + 0.5) / 400 for rank in range(400)])
+    >>> op.suggest_threshold(amounts, resamples=99).exceedances
+    200
     """
     require_count(5, minimum_exceedances=minimum_exceedances)
     require_count(19, resamples=resamples)

@@ -1,13 +1,15 @@
-"""Beliefs about a rate and a severity, updated by losses and by expert opinion.
+"""Beliefs about a rate and a severity, updated by losses, by expert opinion or by a network.
 
 The models are those of Karam and Planchet (2012, section 3.6) and Stokkers (2013, section 4.2.4).
 A prior and its posterior are of one class, so the posterior of one year is the prior of the next.
 """
 
 import math
-from collections.abc import Callable
+import warnings
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import KW_ONLY, dataclass, field, replace
-from typing import NamedTuple, Self
+from itertools import product
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,11 +21,12 @@ from oprisk.core.checks import (
     as_numbers,
     require_count,
     require_finite,
+    require_instance,
     require_level,
     require_non_negative,
     require_positive,
 )
-from oprisk.core.errors import AccuracyError, InputError
+from oprisk.core.errors import AccuracyError, InputError, OpriskError
 from oprisk.core.estimate import Estimate
 from oprisk.core.findings import Finding
 from oprisk.distributions.continuous import Lognormal
@@ -32,10 +35,18 @@ from oprisk.distributions.severity import Severity
 from oprisk.loss.annual import AnnualLoss
 from oprisk.loss.compound import Compound, Mixture
 
+_MOST_NODES = 1000
+
 
 @dataclass(frozen=True)
 class PoissonGamma:
-    """A Poisson count whose yearly rate is believed to be Gamma(`shape`, `scale`)."""
+    """A Poisson count whose yearly rate is believed to be Gamma(`shape`, `scale`).
+
+    >>> import oprisk as op
+    >>> belief = op.PoissonGamma(shape=2, scale=1).updated([4, 7, 3])
+    >>> belief.shape, belief.scale, belief.mean().value
+    (16.0, 0.25, 4.0)
+    """
 
     shape: float
     scale: float
@@ -144,6 +155,13 @@ class LognormalNormal:
 
     With a `threshold`, the losses are recorded from there on. μ still describes all losses, but
     `plug_in` and the annual loss describe the recorded ones, to go with a recorded frequency.
+
+    An expert who is as sure as the prior gets half of the weight:
+
+    >>> import oprisk as op
+    >>> prior = op.LognormalNormal(mu=8, deviation=1, sigma=2)
+    >>> prior.updated(opinions=[10], expert_deviation=1).mu
+    9.0
     """
 
     mu: float
@@ -290,14 +308,6 @@ def _spread_from_interval(
     return spread, (Finding.of("several-priors", count=crossings.size, low=low, high=high),)
 
 
-# Next year's loss when the parameters are uncertain.
-#
-# An unknown parameter is the same for every loss of a year. Drawn afresh for each loss, its
-# uncertainty would average out over the year as if it were chance.
-
-_MOST_NODES = 1000
-
-
 def predictive_annual_loss(
     frequency: PoissonGamma | Frequency, severity: LognormalNormal | Severity
 ) -> AnnualLoss:
@@ -306,15 +316,25 @@ def predictive_annual_loss(
     Either argument may be a plain distribution instead, which is then taken as known. The rate
     integrates out to a negative binomial count. μ is integrated by the trapezoidal rule, with
     nodes close enough that it adds no error to speak of at levels up to 99.999%.
+
+    An unknown parameter is the same for every loss of a year. Drawn afresh for each loss, its
+    uncertainty would average out over the year as if it were chance.
+
+    `frequency` is a `PoissonGamma`, and `severity` a `LognormalNormal`. Doubt about the rate leaves
+    the mean as it is and raises the variance, here from 4 to 4 + 8:
+
+    >>> import oprisk as op
+    >>> loss = op.predictive_annual_loss(op.PoissonGamma(2, 2), op.Discrete([1]))
+    >>> round(loss.mean(), 6), round(loss.variance(), 6)
+    (4.0, 12.0)
     """
     remarks: tuple[Finding, ...] = ()
     if isinstance(frequency, PoissonGamma):
         remarks = frequency.findings
         frequency = frequency.predictive()
-    if not isinstance(frequency, Frequency):
-        raise InputError(
-            f"frequency must be a PoissonGamma or a Frequency such as Poisson, not {frequency!r}."
-        )
+    require_instance(
+        Frequency, "a PoissonGamma or a Frequency such as Poisson", frequency=frequency
+    )
     if not isinstance(severity, LognormalNormal):
         return Compound(frequency, severity, remarks=remarks)
     remarks += severity.findings
@@ -343,3 +363,108 @@ def _nodes(frequency: Frequency, belief: LognormalNormal) -> FloatArray:
             f"{frequency.mean():,.6g} losses a year. Update the belief with losses first."
         )
     return np.arange(low, high + step, step)
+
+
+def network_annual_loss(
+    network: Any,
+    frequencies: Mapping[Any, Frequency],
+    severities: Mapping[Any, Any],
+    *,
+    evidence: Mapping[str, Any] | None = None,
+    frequency_node: str = "frequency",
+    severity_node: str = "severity",
+) -> Mixture:
+    """The annual loss given `evidence`, from a pgmpy `DiscreteBayesianNetwork`.
+
+    `frequencies` and `severities` give a distribution for each state of the two nodes, which may
+    be the same node. P(S ≤ x | e) = Σ P(f, s | e) P(S ≤ x | f, s), with the joint probabilities
+    from exact variable elimination. The states are drawn once and hold for the whole year.
+    `evidence` maps nodes to the states observed.
+
+    `frequency_node` and `severity_node` name the two nodes of `network`. Here one node decides
+    both:
+
+    >>> from pgmpy.factors.discrete import TabularCPD
+    >>> from pgmpy.models import DiscreteBayesianNetwork
+    >>> import oprisk as op
+    >>> network = DiscreteBayesianNetwork()
+    >>> network.add_node("controls")
+    >>> network.add_cpds(TabularCPD("controls", 2, [[0.9], [0.1]]))
+    >>> counts = {0: op.Poisson(1), 1: op.Poisson(11)}
+    >>> sizes = {0: op.Exponential(0.1), 1: op.Exponential(0.1)}
+    >>> nodes = {"frequency_node": "controls", "severity_node": "controls"}
+    >>> round(op.network_annual_loss(network, counts, sizes, **nodes).mean(), 6)
+    20.0
+    """
+    inference = _exact_inference(network)
+    for node, given, name in (
+        (frequency_node, frequencies, "frequencies"),
+        (severity_node, severities, "severities"),
+    ):
+        states = _states(network, node)
+        if not isinstance(given, Mapping) or set(given) != set(states):
+            raise InputError(f"{name} must map each state of {node!r} and no other: {states}.")
+
+    # pgmpy drops observations that do not bear on a query, and divides by zero on those that
+    # contradict each other. Taking them one at a time finds the contradiction.
+    seen: dict[str, Hashable] = {}
+    for node, state in (evidence or {}).items():
+        if state not in (states := _states(network, node)):
+            raise InputError(f"{node!r} has no state {state!r}. Its states are {states}.")
+        if _posterior(inference, [node], seen)[(state,)] == 0:
+            others = f" together with {seen}" if seen else ""
+            raise InputError(f"The network gives {node!r} = {state!r} no probability{others}.")
+        seen[node] = state
+
+    hidden = [node for node in dict.fromkeys((frequency_node, severity_node)) if node not in seen]
+    losses, weights = [], []
+    for joint, weight in _posterior(inference, hidden, seen).items():
+        year = seen | dict(zip(hidden, joint, strict=True))
+        if weight > 0:
+            frequency, severity = frequencies[year[frequency_node]], severities[year[severity_node]]
+            losses.append(Compound(frequency, severity))
+            weights.append(weight)
+    return Mixture(losses, weights)
+
+
+def _exact_inference(network: Any) -> Any:
+    try:
+        with warnings.catch_warnings():
+            # pgmpy 1.1 imports a name that it has itself deprecated.
+            warnings.filterwarnings("ignore", "`pgmpy.estimators.StructureScore`", FutureWarning)
+            from pgmpy.inference import VariableElimination
+            from pgmpy.models import DiscreteBayesianNetwork
+    except ImportError as error:
+        raise OpriskError("Bayesian networks need pgmpy. Run: pip install pgmpy") from error
+    require_instance(DiscreteBayesianNetwork, "a pgmpy DiscreteBayesianNetwork", network=network)
+    try:
+        network.check_model()
+    except ValueError as error:
+        raise InputError(f"The network is incomplete or inconsistent: {error}") from None
+    for table in network.get_cpds():
+        # pgmpy lets a column miss 1 by 0.01, which is ten times the tail that capital rests on.
+        totals = table.get_values().sum(axis=0)
+        worst = totals[abs(totals - 1).argmax()]
+        if not abs(worst - 1) <= 1e-9:
+            raise InputError(
+                f"The probabilities of {table.variable!r} must add up to 1, not {worst:.10g}."
+            )
+    return VariableElimination(network)
+
+
+def _states(network: Any, node: str) -> list[Hashable]:
+    if node not in network.nodes:
+        raise InputError(f"The network has no node {node!r}. Its nodes are {list(network.nodes)}.")
+    return list(network.get_cpds(node).state_names[node])
+
+
+def _posterior(
+    inference: Any, nodes: list[str], evidence: dict[str, Hashable]
+) -> dict[tuple[Hashable, ...], float]:
+    """The probability of each joint state of `nodes`."""
+    if not nodes:
+        return {(): 1.0}
+    factor = inference.query(nodes, evidence=evidence, show_progress=False)
+    values = factor.values.transpose([factor.variables.index(node) for node in nodes])
+    states = product(*(factor.state_names[node] for node in nodes))
+    return dict(zip(states, values.ravel().tolist(), strict=True))

@@ -28,6 +28,7 @@ from oprisk.distributions.continuous import Loglogistic, Lognormal, Weibull
 from oprisk.distributions.frequency import Frequency, Poisson
 from oprisk.distributions.severity import Severity
 from oprisk.loss.compound import Compound
+from oprisk.loss.simulation import Z_95
 
 _TYPICAL = ("mean", "median", "mode", "trimmed-mean")
 _TRIM = 0.05  # The share of losses that the trimmed mean leaves out at each end.
@@ -92,6 +93,16 @@ class Scenario:
     "larger" spread of the log loss, and a finding describes the other.
 
     The result is in `severity`, `alternative` (the other severity, or None) and `findings`.
+
+    `typical_is` says which kind of typical loss is meant. Only `from_return_periods` sets
+    `answers`.
+
+    >>> import oprisk as op
+    >>> fraud = op.Scenario(4, typical=30_000, worst_case=900_000, typical_is="median")
+    >>> round(fraud.severity.ppf(0.5)), round(fraud.severity.ppf(0.99))
+    (30000, 900000)
+    >>> fraud.annual_loss().frequency
+    Poisson(rate=4)
     """
 
     frequency: float | Frequency
@@ -345,15 +356,12 @@ def _amount(value: float) -> str:
     return f"{value:,.0f}" if 100 <= value < 1e15 else f"{value:.3g}"
 
 
-_Z = float(special.ndtri(0.975))
-
-
 def doubted_totals(figures: Sequence[tuple[float, float]], size: int, seed: Seed) -> FloatArray:
     """Evenly spread draws, in random order, of the sum of figures that each come with a doubt.
 
     One workshop's answers err together, so each draw has one error for all of them.
     """
-    scores = generator(seed).permutation(special.ndtri((np.arange(size) + 0.5) / size)) / _Z
+    scores = generator(seed).permutation(special.ndtri((np.arange(size) + 0.5) / size)) / Z_95
     return sum((value * doubt**scores for value, doubt in figures), np.zeros(size))
 
 
@@ -362,5 +370,5 @@ def conflict(amount: float, doubt: float, amounts: FloatArray, weights: FloatArr
 
     It is the chance of an answer so far out, given the models' `weights` and the expert's `doubt`.
     """
-    below = float(weights @ special.ndtr(np.log(amount / amounts) * _Z / math.log(doubt)))
+    below = float(weights @ special.ndtr(np.log(amount / amounts) * Z_95 / math.log(doubt)))
     return max(2 * min(below, 1 - below), 0.0)

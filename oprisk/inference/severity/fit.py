@@ -15,6 +15,7 @@ from oprisk.core.checks import (
     require,
     require_choice,
     require_confidence,
+    require_instance,
 )
 from oprisk.core.errors import FitError, InputError
 from oprisk.core.estimate import Estimate, table_of
@@ -34,6 +35,9 @@ from oprisk.inference.severity.intervals import Resampler, bootstrap_intervals, 
 from oprisk.inference.severity.observations import Observations, require_variation
 from oprisk.loss.compound import Compound
 
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
 
 @dataclass(frozen=True)
 class Refits:
@@ -50,9 +54,9 @@ class Refits:
 class SeverityFit(Fit):
     """A severity fitted to the sorted losses in `data`, which were recorded from `threshold`.
 
-    `distribution` describes all losses, those below the threshold too, unless a finding says
-    that no such law exists. `recorded` describes the losses that reach the threshold. Where the
-    losses' thresholds differ, `threshold` is the lowest of them.
+    `distribution` describes all losses, those below the threshold too, unless no such law
+    exists, which the finding `recorded-only` then notes. `recorded` describes the losses that
+    reach the threshold. Where the losses' thresholds differ, `threshold` is the lowest of them.
     """
 
     distribution: Severity
@@ -94,8 +98,7 @@ class SeverityFit(Fit):
         threshold. It must be given where thresholds differ. Censored losses are not capped.
         """
         count = frequency.distribution if isinstance(frequency, Fit) else frequency
-        if not isinstance(count, Frequency):
-            raise InputError(f"frequency must be a count such as Poisson(10), not {count!r}.")
+        require_instance(Frequency, "a count such as Poisson(10)", frequency=count)
         # An infinite mean is reported by the figures that it affects.
         remarks = tuple(each for each in self.findings if each != INFINITE_MEAN)
         remarks += frequency.findings if isinstance(frequency, Fit) else ()
@@ -176,6 +179,13 @@ def fit_severity(
     The families are "lognormal", "weibull", "gamma", "exponential", "loglogistic", "pareto",
     "gpd" and "scaled-beta", which needs its `maximum`; and the slower "champernowne", "g-and-h"
     and "gb2". `register_family` adds others.
+
+    `amounts` are the losses. An exponential's mean is the average excess over the threshold:
+
+    >>> import oprisk as op
+    >>> fit = op.fit_severity([30, 40, 60, 110], "exponential", threshold=20)
+    >>> fit.parameters, round(fit.recorded.mean(), 6)
+    ({'rate': 0.025}, 60.0)
     """
     require_choice("method", method, ("likelihood", "moments"))
     estimator = family_named(family, maximum)
@@ -275,10 +285,6 @@ def _share(log_probability: float) -> str:
     return f"about one in 10^{-log_probability / math.log(10):.0f}"
 
 
-if TYPE_CHECKING:
-    from pandas import DataFrame
-
-
 @dataclass(frozen=True)
 class FamilyComparison:
     """`fits` by family, lowest AIC first, and the reason for each family in `failures`."""
@@ -319,7 +325,15 @@ def compare_severities(
     *,
     censored: ArrayLike | None = None,
 ) -> FamilyComparison:
-    """Fit each of `families` as `fit_severity` does. Their findings are listed, not issued."""
+    """Fit each of `families` as `fit_severity` does. Their findings are listed, not issued.
+
+    `amounts`, `threshold` and `censored` are as for that function.
+
+    >>> import oprisk as op
+    >>> amounts = op.Lognormal(3, 2).sample(1000, seed=1)
+    >>> op.compare_severities(amounts, ["exponential", "weibull", "lognormal"]).best.family
+    'lognormal'
+    """
     names = [families] if isinstance(families, str) else list(families)
     if not names:
         raise InputError("families is empty; name at least one, such as 'lognormal'.")

@@ -210,7 +210,13 @@ class SampleMoments:
 
 
 def sample_moments(amounts: ArrayLike) -> SampleMoments:
-    """The moments of `amounts`, defined as in Table 16 of Karam and Planchet (2012)."""
+    """The moments of `amounts`, defined as in Table 16 of Karam and Planchet (2012).
+
+    >>> import oprisk as op
+    >>> moments = op.sample_moments([10, 20, 30])
+    >>> moments.mean, round(moments.deviation, 6), round(moments.kurtosis, 6)
+    (20.0, 10.0, 1.5)
+    """
     losses = checked_losses(amounts, 0)
     size, mean = len(losses), float(losses.mean())
     second, third, fourth = (float(((losses / mean - 1) ** power).mean()) for power in (2, 3, 4))
@@ -226,6 +232,12 @@ def scale_external_losses(
     Size is revenue in the rule of Shih, Samad-Khan and Medapa, as cited by Stokkers (2013, section
     4.1). `source_size` is one number, or one for each amount. A collection threshold scales by
     the same factor as the losses above it.
+
+    `amounts` are the other firms' losses.
+
+    >>> import oprisk as op
+    >>> op.scale_external_losses([100, 500], own_size=1, source_size=4, exponent=0.5).tolist()
+    [50.0, 250.0]
     """
     require_same_order(amounts=amounts, source_size=source_size)
     losses = as_losses(amounts)

@@ -25,8 +25,8 @@ from oprisk.inference.severity.families.log_scale import (
     WeibullFamily,
 )
 from oprisk.inference.severity.fit import SeverityFit, fit_with
+from oprisk.inference.severity.intervals import ParameterRange, ProfileLikelihood, likelihood_drop
 from oprisk.inference.severity.observations import checked_losses
-from oprisk.inference.severity.profile import ParameterRange, ProfileLikelihood, likelihood_drop
 
 _BODIES = {each.name: each for each in (LognormalFamily(), WeibullFamily(), LoglogisticFamily())}
 # Where the parameters run on the way to a power law that falls, and to one that rises.
@@ -182,6 +182,15 @@ def fit_spliced(
 
     The body is "lognormal", "weibull", "loglogistic" or, above a positive threshold, "pareto". Its
     likelihood allows for being cut at both thresholds. The tail gets the observed share of losses.
+
+    `amounts` are all the losses. In this example 50 of 1,000 lie in the tail:
+
+    >>> import oprisk as op
+    >>> law = op.Lognormal(0, 1)
+    >>> amounts = law.ppf([(rank + 0.5) / 1000 for rank in range(1000)])
+    >>> fit = op.fit_spliced(amounts, "lognormal", tail_threshold=law.ppf(0.95))
+    >>> fit.parameters["tail_probability"], round(fit.parameters["sigma"], 1)
+    (0.05, 1.0)
     """
     require_choice("body", body, [*_BODIES, "pareto"])
     require_positive(tail_threshold=tail_threshold)

@@ -1,4 +1,9 @@
-"""The annual loss on an evenly spaced grid, by the fast Fourier transform or Panjer's recursion."""
+"""The annual loss on an evenly spaced grid, by the fast Fourier transform or Panjer's recursion.
+
+Everything is held as survival probabilities, which keep their digits in the tail. With s_k = P(X >
+kh), a loss has the generating function 1 + (z - 1) Σ s_k z^k, and the annual loss, with generating
+function G, has Σ P(S > kh) z^k = (1 - G(z)) / (1 - z).
+"""
 
 import math
 from collections.abc import Callable, Sequence
@@ -13,14 +18,10 @@ from oprisk.distributions.discrete import common_step
 from oprisk.distributions.frequency import Frequency
 from oprisk.distributions.severity import Severity
 
-# The annual loss on an evenly spaced grid, by the fast Fourier transform.
-#
-# Everything is held as survival probabilities, which keep their digits in the tail. With
-# s_k = P(X > kh), a loss has the generating function 1 + (z - 1) Σ s_k z^k, and the annual loss,
-# with generating function G, has Σ P(S > kh) z^k = (1 - G(z)) / (1 - z).
-
 Rounding: TypeAlias = Literal["mean", "nearest", "down", "up"]
 EPSILON = float(np.finfo(float).eps)
+
+_RESCALE = 1e100
 
 
 class Part(NamedTuple):
@@ -132,9 +133,6 @@ def floor_of(parts: Sequence[Part], lattice: Lattice) -> float:
         log_laplace = part.frequency.log_pgf(np.maximum(offset, EPSILON - 1))
         floor = min(floor, float(np.max((-2 * tilt - 4 - log_laplace) / decay)))
     return max(floor * step, 0.0)
-
-
-_RESCALE = 1e100
 
 
 def by_panjer(parts: Sequence[Part], grid: Grid, rounding: Rounding = "mean") -> Lattice:

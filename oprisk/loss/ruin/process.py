@@ -20,17 +20,6 @@ from oprisk.loss.compound import Compound
 from oprisk.loss.grid.lattice import EPSILON, Grid, Part, Rounding, by_fft, discretise
 from oprisk.loss.ruin.reserve import Reserve
 
-# The exact chance that losses of whole steps stay within a barrier that rises step by step.
-#
-# A path that is ruined, yet ends within the barrier, must be overtaken by it. The barrier rises one
-# level at a time, so at some moment it opens the very level on which the path stands. Removing
-# the probability on each level as it opens therefore leaves only the survivors within the barrier
-# at the end. This is the idea behind Seal's formula, for a barrier of any shape.
-#
-# The state is the generating function of (losses so far - barrier) on a circle of radius below 1.
-# Time passing and the barrier rising are then products, and the probability on the barrier is a
-# mean, so a step needs no Fourier transform.
-
 # The limit on one calculation, in multiplications of complex numbers: a few seconds of work.
 MOST_WORK = 2e9
 MOST_LEVELS = 2**21
@@ -40,6 +29,10 @@ _TILT = 28.0
 
 # So many single steps take as long as one forward and one inverse FFT.
 _JUMP = 30
+
+# A relative allowance for rounding: a reserve of 0.3 must cover three losses of 0.1, although in
+# binary it falls just short.
+TOUCH = 1e-14
 
 
 class TooLargeError(AccuracyError):
@@ -64,10 +57,22 @@ class Barrier(NamedTuple):
         return int(self.levels[-1]) if self.levels.size else self.first
 
 
-def stays_within(
+def _stays_within(
     barrier: Barrier, rate: float, loss: FloatArray, most_work: float = MOST_WORK
 ) -> tuple[float, float]:
-    """The survival probability and its rounding error. `loss[k]` is P(X > k steps)."""
+    """The exact chance that losses of whole steps stay within a barrier, and its rounding error.
+
+    `loss[k]` is P(X > k steps).
+
+    A path that is ruined, yet ends within the barrier, must be overtaken by it. The barrier rises
+    one level at a time, so at some moment it opens the very level on which the path stands.
+    Removing the probability on each level as it opens therefore leaves only the survivors within
+    the barrier at the end. This is the idea behind Seal's formula, for a barrier of any shape.
+
+    The state is the generating function of (losses so far - barrier) on a circle of radius below 1.
+    Time passing and the barrier rising are then products, and the probability on the barrier is a
+    mean, so a step needs no Fourier transform.
+    """
     size = _circle_size(barrier, rate, loss)
     same_gap = 1e-14 * barrier.horizon
     new_gaps = np.count_nonzero(np.abs(np.diff(barrier.times, 2)) > same_gap)
@@ -139,11 +144,6 @@ def _circle_size(barrier: Barrier, rate: float, loss: FloatArray) -> int:
             break
         size *= 0.8
     return 2 * fft.next_fast_len(math.ceil(size / 2), real=True)
-
-
-# A relative allowance for rounding: a reserve of 0.3 must cover three losses of 0.1, although in
-# binary it falls just short.
-TOUCH = 1e-14
 
 
 def poisson_losses(rate: Any, severity: Any) -> tuple[float, Severity, tuple[Finding, ...]]:
@@ -224,7 +224,7 @@ class RiskProcess:
         times = self._reach(levels * step * (1 - TOUCH))
         barrier = Barrier(first, levels, times, np.ones(levels.size), self.reserve.horizon)
         loss = discretise(self.severity, step, last + 1, rounding)
-        return stays_within(barrier, self.rate, loss, most_work)
+        return _stays_within(barrier, self.rate, loss, most_work)
 
     def smoothed(self, cells: int) -> tuple[float, float]:
         """Survival and its rounding error on `cells` steps, with an error of order step².
@@ -238,7 +238,7 @@ class RiskProcess:
         empty = float(self._reach(np.array([1e-300]))[0])
         barrier = barrier._replace(times=barrier.times - empty, horizon=barrier.horizon - empty)
         loss = discretise(self.severity, self.top / cells, cells + 1, "mean")
-        survival, noise = stays_within(barrier, self.rate, loss)
+        survival, noise = _stays_within(barrier, self.rate, loss)
         return survival * math.exp(-self.rate * self.severity.sf(0) * empty), noise
 
     def resolves(self, cells: int) -> bool:

@@ -26,6 +26,11 @@ class ReservePlan:
 
     From the top-up on, the income is `later_income` if that is given (Kaishev, Dimitrova and
     Ignatov, section 5). Calling the plan with a time gives the reserve built up by then.
+
+    >>> import oprisk as op
+    >>> plan = op.ReservePlan(initial=100, income=10, top_up=50, top_up_time=2)
+    >>> plan([0, 1, 2, 3]).tolist()
+    [100.0, 110.0, 170.0, 180.0]
     """
 
     initial: float
@@ -152,6 +157,12 @@ def reserve_present_value(reserve: Schedule, horizon: float, interest: float) ->
     `interest` is r, compounded continuously. Every payment is taken to be made, ruin or not
     (Kaishev, Dimitrova and Ignatov, section 3). The interval dates each payment at the start
     and at the end of its short period, so it must hold the truth.
+
+    Payments count up to `horizon`. This one is 100 + 10 (1 - 1 / e) / 0.1:
+
+    >>> import oprisk as op
+    >>> round(op.reserve_present_value(op.ReservePlan(100, 10), horizon=10, interest=0.1), 2)
+    163.21
     """
     require_finite(interest=interest)
     checked = Reserve(reserve, horizon)

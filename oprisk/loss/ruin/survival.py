@@ -11,7 +11,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from oprisk.core.arrays import FloatArray
-from oprisk.core.checks import require, require_count, require_positive
+from oprisk.core.checks import require, require_count, require_instance, require_positive
 from oprisk.core.errors import AccuracyError, InputError
 from oprisk.core.estimate import Estimate, clopper_pearson
 from oprisk.core.findings import Finding
@@ -29,6 +29,9 @@ _CHUNK = 2**15
 
 # A reserve, and the part of each loss that it pays (None for all of it).
 Party: TypeAlias = tuple[Reserve, Callable[[FloatArray], FloatArray] | None]
+
+CELLS = [2**power for power in range(6, 22)]
+EXACT, REFINED, BOUNDED = "exact lattice", "refined lattices", "rounding down and up"
 
 
 def worst_deficits(
@@ -98,10 +101,6 @@ def share_surviving(deficits: FloatArray, findings: tuple[Finding, ...]) -> Esti
     return Estimate(survived / (survived + ruined), low, high, "simulation", "simulation", findings)
 
 
-CELLS = [2**power for power in range(6, 22)]
-EXACT, REFINED, BOUNDED = "exact lattice", "refined lattices", "rounding down and up"
-
-
 def survival_probability(
     rate: Any,
     severity: Any,
@@ -129,6 +128,13 @@ def survival_probability(
 
     With a `copula` that joins the sizes of successive losses, `paths` histories are simulated
     and the interval covers 95% of the simulation error.
+
+    `severity` is the size of one loss. `seed` fixes a simulation, and an `executor` may share it
+    out. A constant reserve of 1 survives one loss of 1 but not two, which has the chance 2 / e:
+
+    >>> import oprisk as op
+    >>> round(op.survival_probability(1, op.Discrete([1]), reserve=1, horizon=1), 4)
+    0.7358
     """
     rate, severity, findings = poisson_losses(rate, severity)
     require_tolerance(rtol)
@@ -256,12 +262,19 @@ def best_top_up(
 
     Survival has kinks, so 21 times are scanned and the scan is twice narrowed round the best,
     to 1/500 of the horizon. Times whose survival differs by less than its error are as good.
+
+    `rate`, `severity`, `horizon` and `rtol` are as for `survival_probability`.
+
+    >>> import oprisk as op
+    >>> plan = op.ReservePlan(0, 0, top_up=1, top_up_time=0.5)
+    >>> best = op.best_top_up(1, op.Discrete([1]), plan, horizon=1)
+    >>> best.time, round(best.survival, 4)  # At most one loss: 2 / e.
+    (0.0, 0.7358)
     """
     rate, severity, findings = poisson_losses(rate, severity)
     require_positive(horizon=horizon)
     require_tolerance(rtol)
-    if not isinstance(plan, ReservePlan):
-        raise InputError(f"plan must be a ReservePlan, not {plan!r}.")
+    require_instance(ReservePlan, "a ReservePlan", plan=plan)
 
     @cache
     def survival(tick: int) -> Estimate:

@@ -1,8 +1,6 @@
 """One look for every figure, and output that is the same from run to run."""
 
-import base64
 import io
-from html import escape
 from typing import Any
 
 import matplotlib as mpl
@@ -62,12 +60,3 @@ def render(figure: Figure, kind: str) -> bytes:
     with mpl.rc_context({"svg.hashsalt": "oprisk"}):
         figure.savefig(buffer, format=kind, dpi=150, metadata=metadata)
     return buffer.getvalue()
-
-
-def figure_html(svg: bytes, *, caption: str, alt: str, name: str) -> str:
-    """A self-contained figure. As an image, an SVG can run no script."""
-    source = "data:image/svg+xml;base64," + base64.b64encode(svg).decode()
-    return (
-        f'<figure class="plot" id="{escape(name)}"><img src="{source}" alt="{escape(alt)}">'
-        f"<figcaption>{escape(caption)}</figcaption></figure>"
-    )

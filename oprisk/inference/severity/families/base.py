@@ -1,4 +1,8 @@
-"""What a family must offer to be fitted, tested and bootstrapped."""
+"""What a family must offer to be fitted, and Newton's method for many likelihoods at once.
+
+SciPy's optimisers take one problem a call, and a bootstrap has a thousand. Here each step is one
+array operation over the rows that have not yet converged.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
@@ -14,6 +18,12 @@ from oprisk.core.errors import FitError, InputError
 from oprisk.core.findings import Finding
 from oprisk.distributions.severity import Severity
 from oprisk.inference.severity.observations import Observations
+
+Slopes: TypeAlias = Callable[[FloatArray, IntArray], tuple[FloatArray, FloatArray]]
+Derivatives: TypeAlias = Callable[[FloatArray, IntArray], tuple[FloatArray, FloatArray, FloatArray]]
+
+_LONGEST_STEP = 2.0
+_NO_CONVERGENCE = "The search for the highest likelihood did not converge. Try another family."
 
 
 @dataclass(frozen=True)
@@ -91,18 +101,6 @@ class SeverityFamily(ABC):
 def row_means(left: FloatArray, right: FloatArray) -> FloatArray:
     """The mean of `left * right` along each row, without a table for the product."""
     return np.einsum("ij,ij->i", left, right) / left.shape[1]
-
-
-# Newton's method for many likelihoods at once.
-#
-# SciPy's optimisers take one problem a call, and a bootstrap has a thousand. Here each step is one
-# array operation over the rows that have not yet converged.
-
-Slopes: TypeAlias = Callable[[FloatArray, IntArray], tuple[FloatArray, FloatArray]]
-Derivatives: TypeAlias = Callable[[FloatArray, IntArray], tuple[FloatArray, FloatArray, FloatArray]]
-
-_LONGEST_STEP = 2.0
-_NO_CONVERGENCE = "The search for the highest likelihood did not converge. Try another family."
 
 
 def take_rows(table: FloatArray, rows: IntArray) -> FloatArray:

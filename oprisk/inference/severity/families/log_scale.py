@@ -39,6 +39,8 @@ _TO_PARETO = (
     "starts at the threshold {:g}. Try the family 'pareto' or 'gpd'."
 )
 
+_Fitted = tuple[Callable[[int], Severity], Callable[[], FloatArray]]
+
 
 @dataclass(frozen=True)
 class _Logs:
@@ -51,9 +53,6 @@ class _Logs:
 
     def select(self, rows: NDArray[np.bool_]) -> "_Logs":
         return _Logs(self.z[rows], self.centre[rows], self.spread[rows], self.cut[rows])
-
-
-_Fitted = tuple[Callable[[int], Severity], Callable[[], FloatArray]]
 
 
 class LogScaleFamily(SeverityFamily):

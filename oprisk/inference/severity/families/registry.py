@@ -61,7 +61,12 @@ FAMILIES = {family.name: family for family in (*_CLASSICAL, *_FLEXIBLE)}
 
 
 def severity_families() -> dict[str, type[Severity]]:
-    """The name of each family that can be fitted, with the class of its distributions."""
+    """The name of each family that can be fitted, with the class of its distributions.
+
+    >>> import oprisk as op
+    >>> op.severity_families()["lognormal"] is op.Lognormal
+    True
+    """
     classes = {name: family.distribution for name, family in FAMILIES.items()}
     return classes | {ScaledBetaFamily.name: ScaledBetaFamily.distribution}
 
@@ -73,6 +78,12 @@ def register_family(
 
     The fields of `distribution` are its parameters, and are fitted by maximum likelihood. Each is
     taken to be positive unless `lower_bounds` gives it another bound, such as `-inf`.
+
+    >>> import oprisk as op
+    >>> op.register_family("fisk", op.Loglogistic)
+    >>> fit = op.fit_severity([50, 80, 125, 200], "fisk")  # The logs are symmetric about log 100.
+    >>> round(fit.parameters["scale"])
+    100
     """
     if not isinstance(name, str) or not re.fullmatch("[a-z][a-z0-9]*(-[a-z0-9]+)*", name):
         raise InputError(f"name must be lower-case words joined by hyphens, not {name!r}.")

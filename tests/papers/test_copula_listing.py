@@ -3,8 +3,7 @@
 import pytest
 
 from oprisk import InputError
-from oprisk.papers.copula_listing import rerun
-from oprisk.papers.r_stream import RStream
+from oprisk.papers.copula_listing import RStream, rerun
 
 
 def test_normals():
