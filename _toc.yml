@@ -51,6 +51,7 @@ parts:
       - file: docs/averaged-capital
       - file: docs/findings
       - file: docs/loss-file
+      - file: docs/loss-columns
       - file: docs/given-models
       - file: docs/model-file
       - file: docs/results-file

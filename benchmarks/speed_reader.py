@@ -1,5 +1,12 @@
-"""Reading a simulated register of 100,000 and of 1,000,000 rows, beside a bare parse."""
+"""Reading a simulated register of 100,000 and of 1,000,000 rows, beside a bare parse.
 
+`python -m benchmarks.speed_reader CHECKOUT` compares 200,000 rows with another version's reader.
+"""
+
+import os
+import statistics
+import subprocess
+import sys
 import tempfile
 import time
 from pathlib import Path
@@ -57,3 +64,42 @@ def measure() -> list[Result]:
             detail = f"{seconds:.1f} s and {peak:,.0f} MB"
             results.append(Result(f"Reading {rows:,} rows", measure, ratio, detail=detail))
     return results
+
+
+_IN_CHECKOUT = """
+import sys, time
+from benchmarks.harness import peak_memory
+from oprisk.records.reader import read_losses
+read_losses("data/legal-events.csv")
+start = time.process_time()
+total = read_losses(sys.argv[1]).gross_total
+print(time.process_time() - start, peak_memory(), total)
+"""
+
+
+def beside(checkout: Path, rows: int = 200_000, repeats: int = 5) -> list[Result]:
+    """Our processor time and peak memory as shares of those in `checkout`, in alternating runs."""
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "register.csv")
+        written = write_register(path, rows)
+
+        def cost(root: Path) -> np.ndarray:
+            command = [sys.executable, "-c", _IN_CHECKOUT, str(path)]
+            printed = subprocess.check_output(
+                command, cwd=root, env=os.environ | {"PYTHONPATH": str(root)}
+            )
+            *used, total = map(float, printed.split())
+            if abs(total - written) > 1e-9 * written:
+                raise AssertionError(f"Read a total of {total}, but wrote {written}.")
+            return np.array(used)
+
+        shares = [cost(Path(__file__).parents[1]) / cost(checkout) for _ in range(repeats)]
+    return [
+        Result(f"Reading {rows:,} rows", measure, statistics.median(each), at_most=1)
+        for measure, *each in zip(("processor time", "peak memory"), *shares, strict=True)
+    ]
+
+
+if __name__ == "__main__":
+    for result in beside(Path(sys.argv[1]).resolve()):
+        print(f"{result.work}, {result.measure}: {result.value:.2f} of the other version's")

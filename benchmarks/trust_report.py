@@ -15,6 +15,12 @@ from importlib import resources
 from pathlib import Path
 
 import numpy as np
+from oprisk.inference.severity.best_fit_interval import parameter_interval
+from oprisk.study.cells.averaged import AveragedBank, AveragedCell
+from oprisk.study.cells.best_fit import fit_cell
+from oprisk.study.scope.cell_losses import form_cells
+from oprisk.study.scope.events import select_events
+from oprisk.study.settings.reading import model_from
 
 import oprisk as op
 from benchmarks.harness import Result
@@ -22,12 +28,6 @@ from oprisk.core.classification import BUSINESS_LINES, EVENT_TYPES
 from oprisk.core.streams import generator
 from oprisk.examples.simulated import THRESHOLD, simulated_register
 from oprisk.examples.trials import KINDS, OTHER_KINDS, Trial, scores, true_cell
-from oprisk.inference.severity.best_fit_interval import parameter_interval
-from oprisk.study.cells.averaged import AveragedBank, AveragedCell
-from oprisk.study.cells.best_fit import fit_cell
-from oprisk.study.scope.cell_losses import form_cells
-from oprisk.study.scope.events import select_events
-from oprisk.study.settings.reading import model_from
 
 SEED = 0
 METHODS = ("averaged", "best-fit")

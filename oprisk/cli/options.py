@@ -40,6 +40,14 @@ def _file_settings(
             rich_help_panel="Reading the file",
         ),
     ] = False,
+    total: Annotated[float | None, _reading("N", "The ledger's gross total, to agree.")] = None,
+    header_line: Annotated[int | None, _reading("N", "Line of the header; 0 for none.")] = None,
+    ignore: Annotated[list[str] | None, _reading("NAME", "A column that has no role.")] = None,
+    currency: Annotated[str | None, _reading("CODE", "Of the rows that name none.")] = None,
+    word: Annotated[list[str] | None, _reading("WORD=MEANING", "What a status means.")] = None,
+    rows: Annotated[list[str] | None, _reading("ROWS=skip", "Or keep: rows in doubt.")] = None,
+    event_rows: Annotated[str | None, _reading("HOW", "add, or take the latest.")] = None,
+    converted_dates: Annotated[str | None, _reading("HOW", "swapped or right.")] = None,
 ) -> dict[str, Any]:
     """These options by the keys that they override in a model file."""
     reading = {
@@ -56,6 +64,14 @@ def _file_settings(
         "unit": unit,
         "loss_sign": loss_sign,
         "drop_duplicates": drop_duplicates or None,
+        "total": total,
+        "header_line": header_line,
+        "ignore": dict.fromkeys(ignore, True) if ignore else None,
+        "currency": currency,
+        "words": _pairs("--word", word, str, "Descartado=cancelled"),
+        "rows": _pairs("--rows", rows, str, "14=skip or struck=keep"),
+        "event_rows": event_rows,
+        "converted_dates": converted_dates,
     }
     return {"period.years": years} | {f"reading.{key}": value for key, value in reading.items()}
 
@@ -64,7 +80,7 @@ def _pairs(option: str, texts: list[str] | None, kind: type, example: str) -> di
     pairs = {}
     for text in texts or []:
         try:
-            key, value = text.split("=", 1)
+            key, value = text.rsplit("=", 1) if option == "--word" else text.split("=", 1)
             pairs[key.strip()] = kind(value)
         except ValueError:
             raise InputError(f"{option} must look like {example}, not {text!r}.") from None

@@ -43,7 +43,12 @@ class OpriskError(Exception):
 
 
 class InputError(OpriskError, ValueError):
-    """An argument or a file cannot be used as given."""
+    """An argument or a file cannot be used as given.
+
+    If a reading stopped to ask, `questions` holds each one, with its `reason` and its `answers`.
+    """
+
+    questions: tuple[Any, ...] = ()
 
 
 class FitError(OpriskError):

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from dataclasses import asdict
 from typing import Any
 
-from oprisk.records.log import Outcome, line_list
-from oprisk.records.result import LossRecords
+from oprisk.records.questions import line_list, toml_lines
+from oprisk.records.result import LossRecords, Outcome
 
 FORMAT = 1
 _LABELS_SHOWN = 15
@@ -52,6 +52,7 @@ def reading_json(records: LossRecords) -> dict[str, Any]:
             for outcome in records.skipped
         ],
         "columns": dict(records.roles),
+        "reading": dict(records.specification),
         "account": list(records.account),
         "findings": [asdict(finding) for finding in records.findings],
     }
@@ -66,7 +67,7 @@ def _sums(sums: dict[str, float]) -> dict[str, float]:
 
 
 def _by(records: LossRecords, label: str) -> dict[str, dict[str, float]]:
-    if label not in records.columns:
+    if label not in records.roles:
         return {}
     sums = records.events.groupby(label).agg(
         events=("gross", "size"), gross=("gross", "sum"), net=("net", "sum")
@@ -113,6 +114,8 @@ def reading_text(records: LossRecords) -> str:
             rows[_LABELS_SHOWN:] = [(f"and {len(rows) - _LABELS_SHOWN:,} more", "", "", "")]
         if rows:
             lines += _table((title, "Events", "Gross", "Net"), rows)
+    lines += ["", "To read it in the same way again, put this in the model file", "  [reading]"]
+    lines += [f"  {line}" for line in toml_lines(records.specification)]
     lines += ["", f"SHA-256 {records.sha256}"]
     return "\n".join(map(_one_line, lines))
 

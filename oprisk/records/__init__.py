@@ -1,8 +1,9 @@
-"""Reading a loss file. `reader` runs three steps, and returns a `result.LossRecords`.
+"""Reading a loss file, or any other table. Its layout is found, and its meaning is stated.
 
-1. `files` opens the input as one `table` of text, or one for each sheet.
-2. `layout` finds the sheets, the header and each `column`'s role, which make a `register`.
-3. `losses` reads the register's rows, and joins them into events.
+1. Load. `grid` and `workbooks` turn bytes into cells.
+2. Propose. `layout` finds the table, and `proposal` fills in a `specification` of it.
+3. Apply. `rows` and `events` follow the specification, and guess nothing.
 
-`notation` interprets single cells, and `values` whole columns of amounts or dates.
+A step that meets a doubt notes a question and goes on, so that `reader` can ask them all at once.
+`words` and `notation` read single cells, and `tables` serves workshops, cells and matrices.
 """

@@ -241,7 +241,7 @@ def with_tables(model: Model, currency: str | None) -> tuple[Model, list[Input],
             sheet, changes = _read_table(role, paths[role], model)
             if len(currencies := currencies | sheet.currencies) > 1:
                 named = " and ".join(sorted(currencies))
-                raise InputError(f"With this file, amounts are in {named}. Convert them to one.")
+                raise InputError(f"With this file, amounts are in {named}. Give it rates.")
             model = model_from(dict(model) | changes).with_origin(origin)
         files.append(Input.at(role, paths[role], sheet.sha256))
         accounts.append(sheet.account)

@@ -14,10 +14,11 @@ from pydantic import Field
 from oprisk.core.arrays import FloatArray
 from oprisk.core.errors import InputError
 from oprisk.core.findings import carrying_findings
+from oprisk.records.questions import Inquiry
 from oprisk.records.reader import read_losses
 from oprisk.records.result import LossRecords
 from oprisk.study.period import Observation
-from oprisk.study.settings.table import Amount, File, Positive, Share, Table
+from oprisk.study.settings.table import Amount, File, Positive, Share, Table, Whole
 from oprisk.study.steps import Record, placed
 
 _LINES_NAMED = 20
@@ -39,6 +40,14 @@ class Reading(Table):
     unit: float | None = None
     loss_sign: str | None = None
     drop_duplicates: bool = False
+    header_line: Whole | None = None
+    ignore: dict[str, bool] | None = None
+    converted_dates: str | None = None
+    currency: str | None = None
+    words: dict[str, str] | None = None
+    rows: dict[str, str] | None = None
+    event_rows: str | None = None
+    total: float | None = None
 
 
 class External(Table):
@@ -97,6 +106,8 @@ class Data(Record):
     gross_modelled: float = 0.0
     columns: dict[str, str] = Field(default={})
     account: list[str] = Field(default=[])
+    reading: dict[str, Any] = Field(default={})
+    control_total: float | None = None
 
 
 def read_register(source: Any, reading: Reading, period: Observation) -> LossRecords:
@@ -154,7 +165,11 @@ def read_all_losses(
             continue
         role = f"external-{number}"
         with placed(key=f"cells[{number}].external"):
-            theirs = read_losses(paths[role], **stated.reading.model_dump())
+            try:
+                theirs = read_losses(paths[role], **stated.reading.model_dump())
+            except InputError as error:  # The command's options are for the firm's own losses.
+                Inquiry(list(error.questions)).stop_if_open("cells.external.reading")
+                raise
             if len({theirs.currency, records.currency} - {None}) > 1:
                 raise InputError(
                     f"These losses are in {theirs.currency}, and the firm's own in "
@@ -170,6 +185,9 @@ def reconciliation(records: LossRecords, left_out: Iterable[LeftOut], **scope: A
     return Data.of(
         records,
         rows=len(records.rows),
+        columns=records.roles,
+        reading=records.specification,
+        control_total=records.specification.get("total"),
         events=len(records.events),
         row_outcomes=[RowOutcome.of(each) for each in records.reconciliation],
         events_left_out=_by_reason(left_out),

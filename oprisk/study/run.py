@@ -83,8 +83,7 @@ def compute_study(
         figures, given, on_given = check_given(cells, figures, total, joined, owner, model, workers)
 
         data = scope.data(records) if scope and records else Data()
-        # The scope has its own finding on losses with no dates.
-        on_file = [each for each in records.findings if each.code != "no-dates"] if records else []
+        on_file = records.findings if records else ()
         on_bank = bank_findings(total, joined, rows, data.years, level)
         notes: list[Note] = [*on_tables, *on_given, *on_bank]
         notes += [*on_opinion, *fitted.findings, *on_file, *(scope.notes if scope else ())]

@@ -13,7 +13,7 @@ from oprisk.inference.opinion.scenario import Scenario
 from oprisk.loss.annual import value_at_risk
 from oprisk.study.cells import Cell, CellResult, CellSeverity, Piece, more_often
 from oprisk.study.insurance import Insurance
-from oprisk.study.settings.table import Choice, File, Positive, SheetFile, Table, Text
+from oprisk.study.settings.table import Choice, File, MoneyFile, Positive, Table, Text
 from oprisk.study.steps import Record, about, placed
 
 _ARGUMENTS = {"frequency", "typical", "worst_case", "typical_is", "one_in", "per", "family"}
@@ -82,11 +82,10 @@ class ScenarioSettings(Table):
         return self
 
 
-class Workshop(SheetFile):
+class Workshop(MoneyFile):
     """A sheet with a scenario in each row. The other keys serve where a row does not say."""
 
     file: File
-    unit: Positive | None = None
     doubt: Doubt | None = None
     family: ScenarioFamily | None = None
     typical_is: Typical | None = None

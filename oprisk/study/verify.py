@@ -39,7 +39,13 @@ def verify_study(target: Path, workers: Workers) -> tuple[list[str], list[str]]:
     try:
         with naming_damage():
             recorded = migrated(stored)
-            model = model_from(recorded["settings"])
+            settings = recorded["settings"]
+            # Another version may propose another reading, so it is given the one on record.
+            if recorded["versions"].get("oprisk") != __version__ and recorded["data"].get(
+                "reading"
+            ):
+                settings = settings | {"reading": recorded["data"]["reading"]}
+            model = model_from(settings)
             paths, changes = _inputs(recorded["inputs"], folder)
             summary = (recorded["comparison"] or {}).get("earlier")
             earlier = None if summary is None else Run.model_validate(summary)

@@ -12,7 +12,7 @@ from tests.findings import library, reader, study
 CASES = [*library.CASES, *reader.CASES, *study.CASES]
 
 # The files of the catalogue whose every code must have a case.
-SUBJECTS = ["study", "library"]
+SUBJECTS = ["study", "library", "reader"]
 
 
 @pytest.mark.parametrize("subject", SUBJECTS)

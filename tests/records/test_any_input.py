@@ -15,7 +15,7 @@ from hypothesis import strategies as st
 
 from oprisk.core.errors import InputError
 from oprisk.present.reading import printable, reading_json, reading_text
-from oprisk.records import limits
+from oprisk.records import reader
 from oprisk.records.reader import read_losses
 
 LEDGER = Path(__file__).parents[1] / "cases/ledger.csv"
@@ -129,9 +129,9 @@ def test_amounts_survive_any_spelling(folder, cents, marks, pattern):
     assert read_losses(folder / "spelt").amounts.tolist() == [c / 100 for c in cents]
 
 
-@pytest.mark.parametrize("limit", ["FILE_BYTES", "ROWS", "COLUMNS", "CELLS"])
+@pytest.mark.parametrize("limit", ["file", "rows", "columns", "cells"])
 def test_each_limit_refuses(monkeypatch, limit):
-    monkeypatch.setattr(limits, limit, 10)
+    monkeypatch.setattr(reader, "LIMITS", reader.LIMITS._replace(**{limit: 10}))
     with pytest.raises(InputError, match="limit"):
         read_losses(LEDGER)
 

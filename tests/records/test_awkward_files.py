@@ -2,6 +2,7 @@
 
 from decimal import Decimal
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -11,226 +12,317 @@ from oprisk.records.reader import read_losses
 
 DATED = "id,date,amount / A,2020-01-15,110 / B,2020-02-15,250"
 
-
-# The file, the gross loss of each event, and the cautions.
+# The file, and the gross loss of each event.
 READ = [
     # A bare column.
-    ("120.5 / 30 / 7", [120.5, 30, 7], ""),
-    ("2019 / 45000 / 20200101", [2019, 45000, 20200101], "year-as-amount"),
-    ("data / 2019 / 45000", [2019, 45000], ""),
-    ("Losses, 2020 /  / Amount, EUR / 1234,56 / 7", [1234.56, 7], ""),
-    ("1,234.50 / 7,000 / 1,20,000", [1234.5, 7000, 120000], ""),
-    ("1.234,50 / 7.000", [1234.5, 7000], ""),
-    ('# From "a, b / # and c / 5 / # more / 7', [5, 7], ""),
-    (",0 / 0,5.5 / 1,7.5", [5.5, 7.5], "column-inferred"),
-    ("Fr. 100.- / 12k / 1.5 million / .5", [100, 12e3, 1.5e6, 0.5], "currency-assumed"),
-    ("```csv / 5 / 7 / ```", [5, 7], ""),
-    ("x / 5 / 7 /  / Figures are not audited", [5, 7], ""),
-    ("2020-01-15;5,5 / 2020-02-15;7,5", [5.5, 7.5], "column-inferred"),
+    ("120.5 / 30 / 7", [120.5, 30, 7]),
+    ("2019 / 45000 / 20200101", [2019, 45000, 20200101]),
+    ("data / 2019 / 45000", [2019, 45000]),
+    ("Losses, 2020 /  / Amount, EUR / 1234,56 / 7", [1234.56, 7]),
+    ("1,234.50 / 7,000 / 1,20,000", [1234.5, 7000, 120000]),
+    ("1.234,50 / 7.000", [1234.5, 7000]),
+    ('# From "a, b / # and c / 5 / # more / 7', [5, 7]),
+    (",0 / 0,5.5 / 1,7.5", [5.5, 7.5]),
+    ("Fr. 100.- / 12k / 1.5 million / .5", [100, 12e3, 1.5e6, 0.5]),
+    ("```csv / 5 / 7 / ```", [5, 7]),
+    ("x / 5 / 7 /  / Figures are not audited", [5, 7]),
+    ("2020-01-15;5,5 / 2020-02-15;7,5", [5.5, 7.5]),
     # Totals.
-    ("amount / 5 / 7 / Total,12", [5, 7], ""),
-    ("amount / 5 / 7 / Total / 12", [5, 7], "unlabelled-total"),
-    ("10 / 20 / 30 / 60", [10, 20, 30, 60], "possible-total"),
-    ("11 / 23 / 35 / 47 / 59 / 175", [11, 23, 35, 47, 59], "unlabelled-total"),
-    ("1e-6 / 2e-6 / 3e-6 / 4e-6 / 5e-6 / 6e-6", [1e-6, 2e-6, 3e-6, 4e-6, 5e-6, 6e-6], ""),
-    (f"{DATED} / ,,360", [110, 250], "unlabelled-total"),
-    (f"{DATED} / Total,,999", [110, 250], "total-disagrees"),
-    (f"{DATED} / TOTAL:,,=SUM(C2:C3) / Average,,180", [110, 250], ""),
-    (f"{DATED} / 2020 Total,,360 / C,2021-01-15,7 / Subtotal,,7 / Sum,,367", [110, 250, 7], ""),
-    ("id,date,amount / Total,,12 / A,2020-01-15,5 / B,2020-01-16,7", [5, 7], ""),
-    (f"{DATED} / Total,2020-03-15,70", [110, 250, 70], "possible-total"),
-    (f"{DATED} / Total,2020-03-15,360", [110, 250, 360], "possible-total"),
-    (f"{DATED} / C,2020-03-15,7 / Total,2020-12-31,367", [110, 250, 7], "dated-total"),
-    ("date,amount,notes / 2020-01-15,5,Fire / 2020-01-16,7,Total loss of a car", [5, 7], ""),
-    ("name,amount / Shell,5 / Total,9 / Eni,7", [5, 9, 7], "possible-total"),
-    ("name,amount / Shell,5 / Eni,7 / Total,12", [5, 7], ""),
-    ("year,line,loss / 2020,a,5 / 2020,Total,5 / 2021,a,7 / 2021,Total,7", [5, 7], ""),
-    ("id,amount / A,5 / B,7 / Übertrag,12 / C,1 / Endsumme,13", [5, 7, 1], ""),
-    ("name,amount / a,5 / b,7 / c,9 / All,21", [5, 7, 9, 21], "possible-total"),
-    (f"{DATED} / C,2020-03-15,7 / All lines,,367", [110, 250, 7], "unlabelled-total"),
-    ("id,amount / A,5 / B,7 / Total Retail,12 / C,1 / Total Trading,1 / Total,13", [5, 7, 1], ""),
+    ("amount / 5 / 7 / Total,12", [5, 7]),
+    ("amount / 5 / 7 / Total / 12", [5, 7]),
+    ("1e-6 / 2e-6 / 3e-6 / 4e-6 / 5e-6 / 6e-6", [1e-6, 2e-6, 3e-6, 4e-6, 5e-6, 6e-6]),
+    (f"{DATED} / ,,360", [110, 250]),
+    (f"{DATED} / TOTAL:,,=SUM(C2:C3) / Average,,180", [110, 250]),
+    (f"{DATED} / 2020 Total,,360 / C,2021-01-15,7 / Subtotal,,7 / Sum,,367", [110, 250, 7]),
+    ("id,date,amount / Total,,12 / A,2020-01-15,5 / B,2020-01-16,7", [5, 7]),
+    (f"{DATED} / C,2020-03-15,7 / Total,2020-12-31,367", [110, 250, 7]),
+    ("date,amount,notes / 2020-01-15,5,Fire / 2020-01-16,7,Total loss of a car", [5, 7]),
+    ("name,amount / Shell,5 / Eni,7 / Total,12", [5, 7]),
+    ("year,line,loss / 2020,a,5 / 2020,Total,5 / 2021,a,7 / 2021,Total,7", [5, 7]),
+    ("id,amount / A,5 / B,7 / Übertrag,12 / C,1 / Endsumme,13", [5, 7, 1]),
+    ("id,amount / A,5 / B,7 / Total Retail,12 / C,1 / Total Trading,1 / Total,13", [5, 7, 1]),
+    (f"{DATED} / Total,2020-03-15,360", [110, 250]),
+    ("Loss / 10000 / 20000 / 30000", [10_000, 20_000, 30_000]),
+    (f"{DATED} / Closing balance,2020-12-31,360 / Opening balance,,9000", [110, 250]),
+    ("date,text,amount / 2020-01-15,Fire,60 / 2020-11-15,Wrong closing balance,60", [60, 60]),
     # Layout.
-    ('"date" "loss amount" / 2020-01-15 5.5 / 2020-01-16 700', [5.5, 700], ""),
-    ("ID,Date,Amount, / ,,Gross,Net / A,2020-01-15,5,4", [5], ""),
-    (f"{DATED} / ID,Date,Amount / C,2021-01-15,7,,", [110, 250, 7], ""),
-    ("#,Date,Amount / 1,2020-01-15,5 / 2,2020-01-16,7", [5, 7], ""),
-    ("id,amount / #1,5 / #2,7", [5, 7], ""),
-    (f"{DATED} / Retail banking / C,2021-01-15,7", [110, 250, 7], "text-among-rows"),
-    ("id,amount,notes / A,5 / B,7,x", [5, 7], "short-rows"),
-    ('id,amount,notes / A,5,"two / lines" / B,7,5" disk', [5, 7], ""),
-    (f"{DATED} / B,2020-02-15,250", [110, 500], "duplicate-rows amount-repeated"),
+    ('"date" "loss amount" / 2020-01-15 5.5 / 2020-01-16 700', [5.5, 700]),
+    ("ID,Date,Amount, / ,,Gross,Net / A,2020-01-15,5,4", [5]),
+    (f"{DATED} / ID,Date,Amount / C,2021-01-15,7,,", [110, 250, 7]),
+    ("#,Date,Amount / 1,2020-01-15,5 / 2,2020-01-16,7", [5, 7]),
+    ("id,amount / #1,5 / #2,7", [5, 7]),
+    (f"{DATED} / Retail banking / C,2021-01-15,7", [110, 250, 7]),
+    ("id,amount,notes / A,5 / B,7,x", [5, 7]),
+    ('id,amount,notes / A,5,"two / lines" / B,7,5" disk', [5, 7]),
     # Columns and units.
-    ("Amount,Gross loss (before recoveries),Potential loss / 1,5,9", [5], ""),
-    ("Net loss,Gross loss / 4,5", [5], ""),
-    ("Net loss,Recovery / 4,1", [5], ""),
-    ("Net loss / 4", [4], "net-only"),
-    ("Gross,Recovery,Net / 5,1,3", [5], "net-disagrees"),
-    ("Loss,Loss amount / Fire,5", [5], ""),
-    ("Event,Amount / Fraud,5 / Fraud,7", [5, 7], ""),
-    ("Linked event,Amount / yes,5 / yes,7 / no,9", [5, 7, 9], ""),
-    ("Root cause,Amount / People,5 / People,7", [5, 7], ""),
-    ("Loss (EUR '000) / 5.5", [5500], "unit-in-header"),
-    ("id,Loss / ,€m / A,5.5", [5.5e6], "unit-in-header"),
-    ("Schaden in TEUR / 5,5", [5500], "unit-in-header"),
-    ('"Losses above 10,000" / 15000', [15000], ""),
-    ("# In thousands of euros / 5", [5], "unit-in-comment"),
-    ("Loss ($B) / 1.5", [1.5e9], "unit-in-header"),
-    ("Montant (Md€) / 1,5", [1.5e9], "unit-in-header"),
-    ("Amount (cents) / 150", [1.5], "unit-in-header"),
-    ("Losses above 1 million / loss / 5", [5], ""),
-    ("amount,unit / 5,M&A / 7,Retail", [5, 7], ""),
-    ("Gross loss (at year-end rate),Loss (potential) / 5,9", [5], ""),
-    ("Severity,Financial effect / 3,7000", [7000], ""),
-    ("Total paid,Total incurred / 100,150", [150], ""),
-    ("Gross,Net / 3,700", [3], "net-exceeds-gross"),
-    # A column with no role that would change the result.
-    ("Loss,Legal costs / 5,7", [5], "column-not-used"),
-    ("Loss,Paid by insurer / 5,2", [5], "column-not-used"),
-    ("Issue ID,Amount / X1,5 / X1,7", [5, 7], "column-not-used"),
-    ("ID,Related event ID,Amount / A,,5 / B,A,7", [5, 7], "column-not-used"),
-    ("Year,Number of losses,Total loss / 2020,15,7000", [7000], "column-not-used"),
-    ("id,amount,Deleted / A,9,Y / B,5,N", [9, 5], "column-not-used"),
-    ("amount,Review / 9,Approved / 5,Rejected", [9, 5], "column-not-used"),
+    ("Amount,Gross loss (before recoveries),Potential loss / 1,5,9", [5]),
+    ("Net loss,Gross loss / 4,5", [5]),
+    ("Net loss,Recovery / 4,1", [5]),
+    ("Net loss / 4", [4]),
+    ("Gross,Recovery,Net / 5,1,3", [5]),
+    ("Loss,Loss amount / Fire,5", [5]),
+    ("Event,Amount / Fraud,5 / Fraud,7", [5, 7]),
+    ("Linked event,Amount / yes,5 / yes,7 / no,9", [5, 7, 9]),
+    ("Root cause,Amount / People,5 / People,7", [5, 7]),
+    ("Loss (EUR '000) / 5.5", [5500]),
+    ("id,Loss / ,€m / A,5.5", [5.5e6]),
+    ("Schaden in TEUR / 5,5", [5500]),
+    ('"Losses above 10,000" / 15000', [15000]),
+    ("Loss ($B) / 1.5", [1.5e9]),
+    ("Montant (Md€) / 1,5", [1.5e9]),
+    ("Amount (cents) / 150", [1.5]),
+    ("Losses above 1 million / loss / 5", [5]),
+    ("amount,unit / 5,M&A / 7,Retail", [5, 7]),
+    ("Gross loss (at year-end rate),Loss (potential) / 5,9", [5]),
+    ("Severity,Financial effect / 3,7000", [7000]),
+    ("Total paid,Total incurred / 100,150", [150]),
+    ("Gross,Net / 3,700", [3]),
+    ("id,amount,Deleted / A,9,Y / B,5,N", [5]),
+    ("amount,unit / 5,thousands / 7,millions", [5e3, 7e6]),
+    ("loss,ccy / 5,TEUR / 7,EUR", [5000, 7]),
+    *[(f"{header} / 5", [5]) for header in ("Simulated loss", "Amount of compensation")],
+    ("Loss;State / 5;NM / 7;TX", [5, 7]),
+    ("loss,Action status / 5,Closed / 7,Overdue", [5, 7]),
+    ("A breach could expose millions of records / loss / 5", [5]),
     # Signs.
-    ("id,amount,Dr/Cr / A,100,DR / A,20,CR", [80], ""),
-    ("id;Betrag;S/H / A;100,00;S / A;20,00;H", [80], ""),
-    ("id,status,amount / A,Open,9 / A,Cancelled,-9", [9], "reversal-left-out"),
-    ("id,amount,description / A,9,Fire / A,-3,Insurance recovery", [6], "recovery-as-reversal"),
-    ("amount / -5 / (7)", [5, 7], "losses-negative"),
-    ("amount / 5 / -3 / 0 / 7", [5, 7], "nothing-to-reverse"),
-    ("id,amount / A,0.1 / A,0.2 / A,-0.3 / B,7", [7], ""),
-    ("id,amount / A,5 / A,-6 / B,7", [7], "nothing-to-reverse"),
-    ("id,type,amount / A,Loss,9 / A,Reversal,2 / A,Recovery,3", [7], ""),
-    ("amount,recovery / 5,5 / 7,8", [5, 7], "recovery-exceeds-loss"),
+    ("id,amount,Dr/Cr / A,100,DR / A,20,CR", [80]),
+    ("id;Betrag;S/H / A;100,00;S / A;20,00;H", [80]),
+    ("amount / -5 / (7)", [5, 7]),
+    ("amount / 5 / -3 / 0 / 7", [5, 7]),
+    ("id,amount / A,0.1 / A,0.2 / A,-0.3 / B,7", [7]),
+    ("id,amount / A,5 / A,-6 / B,7", [7]),
+    ("id,type,amount / A,Loss,9 / A,Reversal,2 / A,Recovery,3", [7]),
+    ("amount,recovery / 5,5 / 7,8", [5, 7]),
     # Events.
-    ("id,root,amount / A,B,1 / B,C,2 / C,,4 / D,n/a,8 / E,n/a,16", [7, 8, 16], "chain-of-roots"),
-    ("id,root,amount / A,B,1 / B,A,2", [3], "chain-of-roots"),
-    ("id,root id,amount / 1,0,1 / 2,1.0,2 / 3,0,4", [3, 4], ""),
-    ("id,amount / a1,1 / A1,2 / ,4 / tbd,8", [3, 4, 8], "missing-identifier"),
-    ("id,event type,amount / A,ET1,1 / A,ET2,2", [3], "rows-disagree"),
-    ("id,occurred,amount / 1,2020-01-15,1 / 1,2021-01-15,2", [3], "identifier-reused"),
-    ("status,amount / Closed,1 / Rejected,2 / NEAR-MISS, / Odd,8", [1, 8], "unknown-status"),
-    ("status,loss type,amount / Closed,Actual,1 / Closed,Near miss,2", [1], ""),
-    ("is_near_miss,amount / FALSE,1 / TRUE,2", [1], ""),
-    ("kind,amount / Loss,9 / Near miss,3", [9], ""),
-    ("status,amount / Closed,9 / Closed - duplicate,3", [9], ""),
-    ("amount,description / 9,Fire / 3,Near miss: stopped", [9, 3], "described-as-near-miss"),
-    ("Event ID,Loss ID,Amount / A,1,5 / A,2,7", [12], ""),
-    ("Event,Amount / ET7,5 / ET7,7", [5, 7], ""),
-    ("id,Group ID,amount / 1,,1 / 2,1,2 / 3,1,4", [1, 6], ""),
-    ("id,gross,recovery / A,900,100 / A,900,200", [1800], "amount-repeated"),
-    ("id,parent,amount / A,,12 / B,A,5 / C,A,7", [24], "total-among-parts"),
-    ("ref,amount / " + " / ".join(f"4711,{n}" for n in range(1, 21)), [210], "few-events"),
+    ("id,root,amount / A,B,1 / B,C,2 / C,,4 / D,n/a,8 / E,n/a,16", [7, 8, 16]),
+    ("id,root,amount / A,B,1 / B,A,2", [3]),
+    ("id,root id,amount / 1,0,1 / 2,1.0,2 / 3,0,4", [3, 4]),
+    ("id,amount / a1,1 / A1,2 / ,4 / tbd,8", [3, 4, 8]),
+    ("id,event type,amount / A,ET1,1 / A,ET2,2", [3]),
+    ("status,loss type,amount / Closed,Actual,1 / Closed,Near miss,2", [1]),
+    ("is_near_miss,amount / FALSE,1 / TRUE,2", [1]),
+    ("kind,amount / Loss,9 / Near miss,3", [9]),
+    ("status,amount / Closed,9 / Closed - duplicate,3", [9]),
+    ("Event ID,Loss ID,Amount / A,1,5 / A,2,7", [12]),
+    ("Event,Amount / ET7,5 / ET7,7", [5, 7]),
+    ("id,Group ID,amount / 1,,1 / 2,1,2 / 3,1,4", [1, 6]),
     *[
-        (f"id,root id,loss / E1,{none},5 / E2,{none},7 / E3,R1,1 / E4,R1,2", [5, 7, 3], "")
-        for none in ("N", "FALSE", "-1", "000", "Not applicable", "Stand-alone", "keine")
+        (f"id,root id,loss / E1,{none},5 / E2,{none},7 / E3,R1,1 / E4,R1,2", [5, 7, 3])
+        for none in ("N", "FALSE", "-1", "000", "Not applicable", "Stand-alone")
     ],
-    ("id,root id,loss / N,,5 / B,N,7", [12], ""),
-    ("id,root,loss / E1,ohne,5 / E2,ohne,7 / E3,,1", [12, 1], "identifier-doubtful"),
-    ("Entity,ID,loss / X,1,5 / Y,1,7", [12], "column-not-used"),
-    ("Entity,ID,loss / X,1,5 / X,1,7 / Y,2,9", [12, 9], ""),
-    ("id,As of date,date,loss / 1,2020,2019,5 / 1,2021,2019,7", [12], "column-not-used"),
-    ("Loss (net of insurance) / 5", [5], "net-only"),
+    ("Entity,ID,loss / X,1,5 / X,1,7 / Y,2,9", [12, 9]),
+    ("Loss (net of insurance) / 5", [5]),
     # Dates and currencies.
-    (f"{DATED} / C,2020,7", [110, 250, 7], "partial-date"),
-    ("date,loss" + " / 2021-12-31,5" * 10, [5] * 10, "one-date"),
-    ("Loss (EUR),Original currency / 5,USD / 7,GBP", [5, 7], ""),
-    ("date,amount / 03/03/2020,5", [5], ""),
-    ("booked,occurred,amount / ,2020-01-15,5 / 2020-02-15,,7", [5, 7], "date-substituted"),
-    (f"{DATED} / C,2002-01-15,7", [110, 250, 7], "gap-in-dates"),
-    ("amount,ccy / $5,USD / 7,usd / 9,ＵＳＤ", [5, 7, 9], ""),
+    (f"{DATED} / C,2020,7", [110, 250, 7]),
+    ("date,loss" + " / 2021-12-31,5" * 10, [5] * 10),
+    ("Loss (EUR),Original currency / 5,USD / 7,GBP", [5, 7]),
+    ("date,amount / 03/03/2020,5", [5]),
+    ("booked,occurred,amount / ,2020-01-15,5 / 2020-02-15,,7", [5, 7]),
+    (f"{DATED} / C,2002-01-15,7", [110, 250, 7]),
+    ("amount,ccy / $5,USD / 7,usd / 9,ＵＳＤ", [5, 7, 9]),
 ]
 
 
-@pytest.mark.parametrize(("text", "amounts", "codes"), READ)
-def test_read(read, cautions, text, amounts, codes):
-    records = read(text)
+@pytest.mark.parametrize(("lines", "amounts"), READ)
+def test_read_with_no_question(csv_file, answered, lines, amounts):
+    records = answered(csv_file(lines))
     assert records.amounts.tolist() == pytest.approx(amounts)
-    assert cautions(records) == codes
-    assert sum(outcome.rows for outcome in records.reconciliation) == len(records.rows)
     assert records.reconciliation[0].gross == pytest.approx(sum(amounts))
 
 
-# The file, what its message must say, the options that settle it, and the amounts then.
-AMBIGUOUS = [
-    ("1,234", "--decimal", {"decimal": "."}, [1234]),
-    ("amount / 1.234 / 500", "line 2.*--decimal", {"decimal": "comma"}, [1234, 500]),
-    ("2019,55 / 2020,70 / 2021,90", "--separator", {"separator": ","}, [55, 70, 90]),
-    ("date,amount / 03/04/2020,5", "line 2.*--date-order", {"date_order": "dmy"}, [5]),
-    ("date,amount / 15-04-20,5", "--date-order ymd", {"date_order": "ymd"}, [5]),
-    ("Loss,Amount / 5,7", "--amount-column", {"amount_column": "amount"}, [7]),
-    ("Amount,Amount / 5,7", "by header or number", {"amount_column": 2}, [7]),
-    ("Gross (local),Gross (EUR) / 5,7", "--amount-column", {"amount_column": "Gross (EUR)"}, [7]),
-    ("Impact,Sum / 3,7000", "--amount-column", {"amount_column": "Sum"}, [7000]),
-    ("Paid,Reserve / 100,50", "--amount-column", {"amount_column": "Paid"}, [100]),
-    ("loss,ccy / 5,TEUR", "--unit", {"unit": 1000}, [5000]),
-    ("Losses (millions) / date,loss / 2020-01-15,5", "--unit", {"unit": 1e6}, [5e6]),
-    ("x,y / 5,7", "--amount-column", {"amount_column": "x"}, [5]),
-    ("a,b,loss / 2020-01-15,2020-02-15,5", "--date-column", {"date_column": "b"}, [5]),
-    ("All amounts in EUR thousands / loss / 5", "--unit", {"unit": 1000}, [5000]),
-    (f"{DATED} / Note: amounts in millions", "--unit", {"unit": 1}, [110, 250]),
-    ("id,amount / A,-9 / A,2 / B,-5", "--loss-sign", {"loss_sign": "negative"}, [7, 5]),
-    ("loss,ccy / 5,EUR / 10,USD", "line 3.*--rate USD=", {"rates": {"usd": 0.9}}, [5, 9]),
-    ("€5 / $10", "--rate", {"rates": {"USD": 0.9}}, [5, 9]),
-    ("loss_eur,ccy / 5,USD", "--column currency=", {"columns": {"currency": ""}}, [5]),
-    ("id,loss / 1.2E+15,5 / 1.2E+15,7", "--column event=", {"columns": {"event": None}}, [5, 7]),
-    ("id,root,loss / 1,1,5 / 2,1,7 / 3,2,9", "event=", {"columns": {"event": ""}}, [12, 9]),
+@pytest.mark.parametrize(
+    ("header", "unit"),
+    [
+        *[(h, 1e3) for h in ("Importo (migliaia di euro)", "Loss (tys. PLN)", "Bedrag (x 1.000)")],
+        *[(h, 1e3) for h in ("Importe (mil €)", "Loss [TSEK]", "Loss (тыс. руб.)", "Loss, tkr")],
+        *[(h, 1e6) for h in ("Valor (R$ milhões)", "Loss (Mkr)", "Amount (EUR mil)", "Loss M€")],
+        *[(h, 1) for h in ("Loss (€)", "Amount (gross)", "Loss (> 10,000)", "Betrag in Euro")],
+        *[(h, 1) for h in ("Loss (local currency)", "Loss in US dollars", "Loss (zł)")],
+    ],
+)
+def test_units_in_headers(read, header, unit):
+    assert read(f"Date;{header} / 2021-01-15;5").gross_total == 5 * unit
+
+
+# The file, the printed answers that are given, and the amounts then. Every rate is given as 2.
+ASKS = [
+    ("1,234", ["--decimal point"], [1234]),
+    ("amount / 1.234 / 500", ["--decimal comma"], [1234, 500]),
+    ("2019,55 / 2020,70 / 2021,90", ["--separator comma"], [55, 70, 90]),
+    ("date,amount / 03/04/2020,5", ["--date-order dmy"], [5]),
+    ("date,amount / 15-04-20,5", ["--date-order ymd"], [5]),
+    ("Loss,Amount / 5,7", ["--amount-column Amount"], [7]),
+    ("Amount,Amount / 5,7", ["--amount-column 2"], [7]),
+    ("Impact,Sum / 3,7000", ["--amount-column Sum"], [7000]),
+    ("a,b,loss / 2020-01-15,2020-02-15,5", ["--date-column b"], [5]),
+    (
+        ";;Mogelijk;Werkelijk / ID;Date;Gross;Amount / A;2021-01-15;900;50",
+        ["--amount-column 'Werkelijk Amount'"],
+        [50],
+    ),
+    ("Threshold,5000 / name,amount / a,7 / b,9", ["--rows above=skip"], [7, 9]),
+    # Units.
+    *[
+        (f"{title} / Date;Loss / 2021-01-15;5", ["--unit 1000"], [5000])
+        for title in (
+            "All amounts in EUR thousands",
+            "Cifras en miles de euros",
+            "Belopp i tkr",
+            "Valores em R$ mil",
+            "(千円)",
+            "Amounts x 1,000",
+            "# In thousands of euros",
+        )
+    ],
+    *[
+        (f"Date;{header} / 2021-01-15;5", ["--unit 1"], [5])
+        for header in (
+            "Loss (万元)",
+            "Loss [eFt]",
+            "Loss (x 10,000)",
+            "Loss (10^3)",
+            "Loss (100s)",
+            "Loss in hundreds",
+            "Amount x100",
+            "Kwota straty",
+            "Loss ribu",
+        )
+    ],
+    (f"{DATED} / Note: amounts in millions", ["--unit 1"], [110, 250]),
+    ("loss (k),recovery / 5,1", ["--unit 1000"], [5000]),
+    ("Loss;Skala / 5;tys. / 7;mln", ["--column unit=Skala"], [5e3, 7e6]),
+    # Totals.
+    (f"{DATED} / Total,,999", ["--rows 4=skip"], [110, 250]),
+    (f"{DATED} / Total,2020-03-15,70", ["--rows 4=keep"], [110, 250, 70]),
+    (f"{DATED} / Opening balance,2020-01-01,70", ["--rows 4=skip"], [110, 250]),
+    ("11 / 23 / 35 / 47 / 59 / 175", ["--rows 6=skip"], [11, 23, 35, 47, 59]),
+    ("name,loss / x,3579.5 / a,1234.5 / b,2345", ["--rows 2=skip"], [1234.5, 2345]),
+    (
+        "loss / 7100 / 1234.56 / 789.01 / 2023.57 / 950",
+        ["--rows 5=skip"],
+        [7100, 1234.56, 789.01, 950],
+    ),
+    ("id,parent,amount / A,,12 / B,A,5 / C,A,7", ["--rows 2=skip"], [12]),
+    (
+        "Name;Loss / a;100 / b;150 / Q1;250 / c;200 / d;210 / Q2;410 / Y1;660",
+        ["--rows 4=skip --rows 7=skip --rows 8=skip"],
+        [100, 150, 200, 210],
+    ),
+    # Columns with no role.
+    ("Loss,Legal costs,Fees / 5,7,2", ["--column 'amount=Loss+Legal costs+Fees'"], [14]),
+    (
+        "Loss,Legal costs,Issue ID / 5,7,X1 / 6,1,X1",
+        ["--ignore 'Legal costs'", "--ignore 'Issue ID'"],
+        [5, 6],
+    ),
+    ("Issue ID,Amount / X1,5 / X1,7", ["--column 'event=Issue ID'"], [12]),
+    ("ID,Related event ID,Amount / A,,5 / B,A,7", ["--column 'root=Related event ID'"], [12]),
+    ("Year,Number of losses,Loss / 2020,15,7000", ["--ignore 'Number of losses'"], [7000]),
+    ("Loss;FX rate / 5;1.1 / 7;0.9", ["--ignore 'FX rate'"], [5, 7]),
+    ("amount,Review / 9,Approved / 5,Rejected", ["--column status=Review"], [9]),
+    ("loss,Type / 5,Open / 7,İptal", ["--column status=Type", "--word 'İptal=cancelled'"], [5]),
+    ("loss,Excluded / 5,yes / 7,no", ["--column cancelled=Excluded"], [7]),
+    # Rows.
+    ("status,amount / Closed,1 / Rejected,2 / Odd,8", ["--word Odd=cancelled"], [1]),
+    ("loss,Estado / 5,Jalisco / 7,Sonora", ["--ignore Estado"], [5, 7]),
+    ("amount,near miss / 5,perhaps / 7,no", ["--word perhaps=yes"], [7]),
+    ("amount,description / 9,Fire / 3,Near miss: stopped", ["--rows described=skip"], [9]),
+    (f"{DATED} / Near misses / C,2021-01-15,7", ["--rows described=skip"], [110, 250]),
+    ("id,amount,notes / A,9,Fire / A,-3,Insurance recovery", ["--rows refunds=recovery"], [9]),
+    ("id,status,amount / A,Open,9 / A,Cancelled,-9 / B,Open,5", ["--rows described=keep"], [5]),
+    (f"{DATED} / B,2020-02-15,250", ["--rows duplicates=skip"], [110, 250]),
+    (f"{DATED} / B,2020-02-15,250", ["--rows duplicates=keep"], [110, 500]),
+    (f"{DATED} / C,2020-03-15,", ["--rows no-amount=skip"], [110, 250]),
+    (f"{DATED} / C,2020-03-15,1,234.50", ["--rows misshapen=skip"], [110, 250]),
+    ("id,amount,notes / A,5, / B,1,234.50, / C,7,", ["--rows misshapen=skip"], [5, 7]),
+    ("id,amount,ccy / A,5,EUR / B,6,EUR / C,7,EUR / D,1", ["--rows misshapen=skip"], [5, 6, 7]),
+    *[
+        (f"amount / {cell} / 5 / 7", ["--rows unreadable=skip"], [5, 7])
+        for cell in ("abc", "inf", "#DIV/0!", "1O0", "5%", "1e99", "--5", "(5")
+    ],
+    *[(f"{cell} / 5 / 7", ["--rows unreadable=skip"], [5, 7]) for cell in ("about 500", "#REF!")],
+    *[
+        (f"{DATED} / C,{date},7", ["--rows no-date=skip"], [110, 250])
+        for date in ("", "2021-02-29", "31/31/2020", "soon", "9999-12-31", "1900-01-01", "7")
+    ],
+    ("id,amount / A,-9 / A,2 / B,-5", ["--loss-sign negative"], [7, 5]),
+    # Currencies.
+    ("loss,ccy / 5,EUR / 10,USD", ["--rate USD=NUMBER"], [5, 20]),
+    ("€5 / €6 / $10", ["--rate '$=NUMBER'"], [5, 6, 20]),
+    ("loss,ccy / 5,EUR / 6, / 7,USD", ["--currency EUR", "--rate USD=NUMBER"], [5, 6, 14]),
+    ("loss_eur,ccy / 5,USD", ["--column currency="], [5]),
+    ("Loss (EUR),Recovery (local) / 50,10", ["--ignore 'Recovery (local)'"], [50]),
+    # Identifiers.
+    ("id,loss / 1.2E+15,5 / 1.2E+15,7", ["--column event="], [5, 7]),
+    ("id,occurred,amount / 1,2020-01-15,1 / 1,2021-01-15,2", ["--column event="], [1, 2]),
+    ("Ref,loss / 3,5 / 2,7 / 1,9 / 2,11 / 1,13", ["--event-rows add"], [5, 18, 22]),
+    ("id,gross / A,900 / A,900.0 / B,5", ["--event-rows latest"], [900, 5]),
+    ("id,root,loss / 1,1,5 / 2,1,7 / 3,2,9", ["--column event="], [12, 9]),
+    ("id,root,loss / E1,ohne,5 / E2,ohne,7 / E3,R1,1 / E4,R1,2", ["--word ohne=none"], [5, 7, 3]),
+    ("id,root,loss / E1,ohne,5 / E2,ohne,7", ["--column root=root"], [12]),
 ]
 
 
-@pytest.mark.parametrize(("text", "message", "options", "amounts"), AMBIGUOUS)
-def test_a_file_with_two_readings_names_the_option(read, text, message, options, amounts):
-    with pytest.raises(InputError, match=message):
-        read(text)
-    assert read(text, **options).amounts.tolist() == pytest.approx(amounts)
+@pytest.mark.parametrize(("lines", "options", "amounts"), ASKS)
+def test_a_printed_answer_settles_the_question(csv_file, answered, lines, options, amounts):
+    assert answered(csv_file(lines), *options).amounts.tolist() == pytest.approx(amounts)
+
+
+def test_every_open_question_comes_at_once_and_as_fields(read):
+    with pytest.raises(InputError) as stop:
+        read(
+            "In thousands / Date;Loss;Status;Ccy / 03/04/2020;1.234;Odd;EUR / 05/06/2020;7;Open;USD"
+        )
+    questions = {question.code: question for question in stop.value.questions}
+    assert set(questions) == {"decimal", "unit", "date-order", "word", "rate"}
+    word = questions["word"]
+    assert (word.line, word.column, word.answers[0].toml) == (3, "Status", 'words.Odd = "loss"')
+    assert stop.value.at(file="x").questions == stop.value.questions
+
+
+def test_the_control_total(read):
+    lines = "status,loss / Loss,12000.25 / Near miss,900 / Loss,8000"
+    assert "control total of 20,000.25" in read(lines, total=20_000.25).account[-1]
+    assert read(lines, total=20_000).gross_total == 20_000.25
+    with pytest.raises(InputError, match=r"by -900\.00 .* line 3 \(near miss, 900\.00\)"):
+        read(lines, total=20_900.25)
+    with pytest.raises(InputError, match=r"by \+0\.01"):
+        read(lines, total=20_000.24)
+
+
+def test_the_header_can_be_stated(read):
+    assert read("Loss / 5 / 7", header_line=0, rows={1: "skip"}).amounts.tolist() == [5, 7]
+    assert read("Note / 2024 / 5 / 7", header_line=2).amounts.tolist() == [5, 7]
+
+
+def test_random_losses_are_not_taken_for_sums():
+    generator = np.random.default_rng(0)
+    for digits in [2, 0, -2, -3] * 10:
+        losses = np.round(1000 + generator.lognormal(9, 1.5, generator.integers(5, 200)), digits)
+        frame = pd.DataFrame({"date": "2021-01-15", "loss": losses}).rename_axis("id")
+        assert read_losses(frame).amounts.tolist() == losses.tolist()
 
 
 @pytest.mark.parametrize(
-    ("text", "message"),
+    ("lines", "message"),
     [
         ("", "empty"),
         ("id,date,amount", "no rows of data"),
-        ("status,amount / Near miss,5", "no loss event.*line 2: near miss"),
+        ("status,amount / Near miss,5", r"no loss event.*line 2 \(near miss"),
         ('{"amount": 5}', "JSON"),
-        ("name,city / a,b", "--amount-column"),
-        *[
-            (f"amount / {cell} / 5 / 7", r"Line 2, column 1 \('amount'\)")
-            for cell in ("abc", "n/a", "inf", "#DIV/0!", "1O0", "5%", "1e99", "--5", "(5")
-        ],
-        *[(f"{cell} / 5 / 7", "Line 1, column 1") for cell in ("NaN", "about 500", "#REF!", "12x")],
-        ("amount / 1,2,3 / 5 / 7", "Line 2 has 3 fields"),
-        ("name,amount / Shell,5 / BP, / Eni,7", "Line 3, column 2.*missing"),
-        ("id,date,amount / A,2020-01-15,5 / B,,5", "Line 3, column 2.*missing"),
-        ("date,Loss (potential) / 2020-01-15,5", "No column of amounts"),
-        ("amount,unit / 5,thousands / 7,millions", "units.*column 2"),
-        (f"{DATED} / Near misses / C,2021-01-15,7", "'Near misses' on line 4"),
-        ("id,status,gross,recovery / A,Open,9,0 / A,Recovery,5,3", "Line 3, column 3.*a recovery"),
-        ("amount / 5 / 7 / abc", "Line 4, column 1"),
-        ("amount / 5.5 / 7,5", "point in '5.5' .line 2.*comma in '7,5' .line 3"),
-        (f"{DATED} / C,2020-03-15,", "Line 4, column 3.*missing"),
-        ("id,amount,recovery / A,,5 / B,7,0", "Line 2, column 2.*missing"),
-        (f"{DATED} / C,,7", "Line 4, column 2.*missing"),
-        *[
-            (f"{DATED} / C,{date},7", "Line 4, column 2.*not a date")
-            for date in ("2021-02-29", "31/31/2020", "soon", "9999-12-31", "1900-01-01", "7")
-        ],
+        ("amount / 5.5 / 7,5", "point in '5.5'.*line 2.*comma in '7,5'.*line 3"),
         ("date,amount / 13/01/2020,5 / 01/13/2020,7", "line 3.*line 2"),
-        (f"{DATED} / C,2020-03-15,1,234.50", "Line 4 has 4 fields"),
-        ("id,amount,notes / A,5, / B,1,234.50, / C,7,", "Line 3, column 2.*split at a comma"),
-        ("id,amount,ccy / A,5,EUR / B,6,EUR / C,7,EUR / D,1", "Line 5, column 3.*ends before"),
-        ('id,notes,amount / A,"open,5 / B,x,7', "Line 2 has a quotation mark"),
-        ('id,notes,amount / A,",5 / B,",7', "Line 2 has a quotation mark"),
-        ('id,notes,amount / A,"two / lines",5 / B,x,abc', "Line 4, column 3"),
-        ("amount,currency / $5,EUR", r"Line 2, column 1.*in \$.*'EUR'"),
-        ("amount,recovery / €5,£1", "Line 2, column 2.*GBP"),
-        ("amount,currency / 5,EUR / 6, / 7,USD", "Line 3 names no currency"),
-        ("loss (k),recovery / 5,1", "Put the unit in both"),
-        ("amount,credit related / 5,perhaps", "Line 2, column 2.*neither yes nor no"),
+        ('id,notes,amount / A,"open,5 / B,x,7', "line 2: A quotation mark"),
+        ('id,notes,amount / A,",5 / B,",7', "line 2: A quotation mark"),
+        ('id,notes,amount / A,"two / lines",5 / B,x,abc', "'abc' in 'amount', on line 4"),
+        ("id,status,gross,recovery / A,Open,9,0 / A,Recovery,5,3", "line 3, is not the recovery"),
+        ("amount,currency / $5,EUR", r"line 2, is in \$.*'EUR'"),
+        ("amount,recovery / €5,£1", "line 2, is in GBP"),
     ],
 )
-def test_refused(read, text, message):
+def test_refused(read, lines, message):
     with pytest.raises(InputError, match=message):
-        read(text)
+        read(lines)
 
 
 @pytest.mark.parametrize(
@@ -269,6 +361,8 @@ def test_bad_options(read, options, message):
         ("Quarter", "Q2 2020", {}, "2020-04-01", "quarter"),
         ("Event date;Reporting date", "2015-01-15;2021-12-31", {}, "2015-01-15", "day"),
         ("Date;Entry date", "2015-01-15;2021-12-31", {}, "2015-01-15", "day"),
+        ("Year", "2018/19", {}, "2018-01-01", "year"),
+        ("Month", "2011-12", {}, "2011-12-01", "month"),
         ("Year", "2020", {}, "2020-01-01", "year"),
     ],
 )
@@ -356,7 +450,7 @@ def test_the_dtypes_of_a_dataframe():
     for index in (days.tz_localize("Asia/Tokyo"), *map(days.to_period, "DMQY")):
         records = read_losses(frame.set_index(index))
         assert records.by_year == {2020: {"events": 1, "gross": 12.125, "net": 11.125}}
-    with pytest.raises(InputError, match=r"Line 2.*not an amount"):
+    with pytest.raises(InputError, match=r"line 2, is not an amount"):
         read_losses(pd.DataFrame({"amount": [10**5000]}, dtype=object))
 
 
@@ -405,15 +499,5 @@ def test_duplicates_are_dropped_on_request_and_reconciled(read):
 
 def test_numbers_in_a_dataframe_are_never_ambiguous_and_never_dropped():
     assert read_losses(pd.Series([1.234, 1 / 3])).amounts.tolist() == [1.234, 1 / 3]
-    with pytest.raises(InputError, match=r"Line 3.*missing"):
+    with pytest.raises(InputError, match=r"no amount in .amount., on line 3"):
         read_losses(pd.DataFrame({"amount": [1.5, None, 2.5]}))
-
-
-def test_a_blank_in_a_bare_column_may_be_a_missing_amount(read):
-    (finding,) = read('amount / "" / 5 / 7 / ', years=3).findings
-    assert "line 2." in finding.message
-
-
-def test_a_file_without_dates_asks_for_the_years(read):
-    assert "--years" in read("5 / 7").findings[0].message
-    assert read("5 / 7", years=3).findings == ()

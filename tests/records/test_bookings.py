@@ -28,7 +28,7 @@ def net_by_year(records):
 def test_each_booking_counts_in_its_own_year(cautions, name, years):
     records = read_losses(CASES / f"{name}.csv")
     assert net_by_year(records) == years
-    assert cautions(records) in ("", "gap-in-dates")
+    assert cautions(records) in ("", "doubtful-dates")
     assert records.postings["net"].sum() == records.net_total
 
 
@@ -59,7 +59,6 @@ def test_equal_losses_are_no_subtotals(cautions):
         ("gross,recovery,Recovery receivable,net / 90,10,30,50", 10, 30, ""),
         ("gross,recovery,Recovery status / 40,10,Paid / 50,30,Pending", 10, 30, ""),
         ("gross,recovery,Recovery received / 40,10,Y / 50,30,N", 10, 30, ""),
-        ("gross,recovery,Recovery status / 90,30,Partial", 30, 0, "recovery-assumed-paid"),
         ("gross,Recovery received,Recovery status / 90,10,Pending", 10, 0, ""),
         (
             "gross,Direct recovery,Insurance recovery,Insurance status / 90,10,30,Rejected",
@@ -71,8 +70,7 @@ def test_equal_losses_are_no_subtotals(cautions):
         ("id,type,amount / A,Loss,90 / A,Recovery,10 / A,Recovery receivable,30", 10, 30, ""),
         ("id,record type,amount / A,Loss,90 / A,Expected recovery,30", 0, 30, ""),
         ("gross,Recovery status / 90,", 0, 0, ""),
-        ("gross,Recovery agreed / 90,30", 30, 0, "recovery-assumed-paid"),
-        ("gross,Total recovery,Recovery receivable / 90,30,20", 30, 20, "recovery-assumed-paid"),
+        ("gross,Total recovery,Recovery receivable / 90,30,20", 30, 20, ""),
     ],
 )
 def test_only_paid_recoveries_are_deducted(read, cautions, text, paid, unpaid, codes):
@@ -104,7 +102,7 @@ def test_only_paid_recoveries_are_deducted(read, cautions, text, paid, unpaid, c
         (
             "Booked,gross,recovery,Recovery date / 2020-03-15,90,30, / 2020-04-15,9,1,2021-03-15",
             [69, -1],
-            "recovery-undated",
+            "doubtful-dates",
         ),
     ],
 )
@@ -121,7 +119,7 @@ def test_a_recovery_has_its_own_date(read, cautions, text, years, codes):
         ("Boundary event,loss / Credit risk,1 / Market risk,2 / ,4", ""),
         ("Related risk,loss / Kreditrisiko,1 / Marktrisiko,2 / None,4", ""),
         ("Credit related,Market related,loss / Y,N,1 / N,Y,2 / N,N,4", ""),
-        ("Boundary,Market risk flag,loss / Y,N,1 / Y,Y,2 / N,N,4", "boundary-assumed-credit"),
+        ("Boundary,Market risk flag,loss / Y,N,1 / Y,Y,2 / N,N,4", "column-assumed"),
     ],
 )
 def test_market_related_events_are_not_credit_related(read, cautions, text, codes):
@@ -131,12 +129,24 @@ def test_market_related_events_are_not_credit_related(read, cautions, text, code
     assert cautions(records) == codes
 
 
-def test_an_exclusion_is_marked_on_every_posting_of_its_event(read, cautions):
+@pytest.mark.parametrize(
+    ("lines", "option", "net"),
+    [
+        ("gross,recovery,Recovery status / 90,30,Partial", "--word Partial=no", 90),
+        ("gross,Recovery agreed / 90,30", "--column 'receivable=Recovery agreed'", 90),
+        ("gross,Paid by insurer / 90,30", "--column 'recovery=Paid by insurer'", 60),
+    ],
+)
+def test_a_recovery_that_may_be_unpaid_is_asked_about(csv_file, answered, lines, option, net):
+    assert answered(csv_file(lines), option).net_total == net
+
+
+def test_an_exclusion_is_marked_on_every_posting_of_its_event(read):
     rows = ",loss / A,yes,5 / A,,7 / B,no,9"
     records = read(f"id,Approved exclusion{rows}")
     assert records.postings["excluded"].tolist() == [True, True, False]
-    unclear = read(f"id,Excluded{rows}")
-    assert (unclear.events["excluded"].any(), cautions(unclear)) == (False, "column-not-used")
+    with pytest.raises(InputError, match="--column excluded=Excluded"):
+        read(f"id,Excluded{rows}")
     assert read(f"id,Excluded{rows}", columns={"excluded": 2}).events["excluded"].sum() == 1
 
 
@@ -154,10 +164,7 @@ def test_entity_source_threshold_and_censoring_reach_the_events(read, cautions):
         ["South", "Pool", False],
     ]
     np.testing.assert_array_equal(events["threshold"], [5000, np.nan])
-    assert (set(records.columns), cautions(records)) == (
-        {"event", "date", "currency", "amount"},
-        "",
-    )
+    assert cautions(records) == ""
     assert records.roles["threshold"] == "Threshold"
 
 
@@ -198,11 +205,11 @@ def test_each_booking_takes_the_rate_of_its_year(read, rates):
 @pytest.mark.parametrize(
     ("text", "rates", "message"),
     [
-        (IN_DOLLARS, {"USD": {2020: 0.5}}, "line 3.*--rate USD:2021="),
+        (IN_DOLLARS, {"USD": {2020: 0.5}}, "(?s)line 3.*--rate USD:2021="),
         (IN_DOLLARS, {"USD": {"FY20": 0.5}}, "not a year"),
         (IN_DOLLARS, {"USD": {2020: 0}}, "USD:2020"),
         (IN_DOLLARS, {"USD": {}}, "no year"),
-        ("ccy,loss / USD,5 / EUR,7", {"USD": {2020: 0.5}}, "no date on line 2"),
+        ("ccy,loss / USD,5 / EUR,7", {"USD": {2020: 0.5}}, "(?s)line 2.*--rate USD=NUMBER"),
     ],
 )
 def test_rates_that_do_not_cover_the_file(read, text, rates, message):

@@ -13,8 +13,8 @@ import pandas as pd
 import pytest
 
 from oprisk.book.data import danish_fire_losses, health_data_breaches
-from oprisk.records.notation.headers import ROLES, named_roles
 from oprisk.records.reader import read_losses
+from oprisk.records.words import ROLES, roles_named_by
 
 ROOT = Path(__file__).parents[2]
 LEDGER = ROOT / "tests/cases/ledger.csv"
@@ -154,13 +154,12 @@ def test_the_public_tables(tmp_path, index):
 
 
 def test_the_manuals_headers_have_the_roles_it_gives_them():
-    manual = (ROOT / "docs/loss-file.md").read_text("utf-8")
-    table = manual.split("## Columns")[1].split("\n## ")[0]
-    listed = set()
-    for roles, headers in re.findall(r"^\| (`.*?`) \| (.*?) \|", table, re.MULTILINE):
+    manual = (ROOT / "docs/loss-columns.md").read_text("utf-8")
+    listed, manual = set(), manual.partition("## From rows")[0]
+    for roles, headers in re.findall(r"^\| (`.*?`) \| (.*?) \|", manual, re.MULTILINE):
         roles = set(re.findall(r"\w+", roles))
-        assert named_roles(headers.split(", ")) == roles
-        assert all(named_roles([header]) for header in headers.split(", "))
+        ranks = map(roles_named_by, headers.split(", "))
+        assert {min(each, key=each.get) for each in ranks} == roles
         listed |= roles
     assert listed == set(ROLES)
 

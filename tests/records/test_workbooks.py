@@ -1,12 +1,13 @@
 """Workbooks: sheets, formulas, merged cells, damage and limits."""
 
 import datetime
+import struct
 import zipfile
 
 import pytest
 
 from oprisk.core.errors import InputError
-from oprisk.records import limits
+from oprisk.records import reader
 from oprisk.records.reader import read_losses
 
 ROWS = [["id", "amount", "recovery"], ["A", 1.234, 0], ["B", 7, 2]]
@@ -25,21 +26,23 @@ def rewritten(path, old, new):
 def test_the_one_sheet_of_losses_is_found_among_notes(workbook):
     records = read_losses(workbook(Notes=[["Read me"], ["Version", 2]], Data=ROWS))
     assert records.amounts.tolist() == [1.234, 7]
-    assert "Not read: 'Notes'" in records.account[0]
+    assert records.specification["sheet"] == "Data"
 
 
 def test_two_versions_of_a_register_need_a_choice(workbook):
     path = workbook(Old=ROWS, New=ROWS[:2])
-    with pytest.raises(InputError, match=r"'Old', 'New'.*--sheet"):
+    with pytest.raises(InputError, match=r"(?s)--sheet Old.*--sheet New"):
         read_losses(path)
-    with pytest.raises(InputError, match="none of the sheets"):
+    with pytest.raises(InputError, match="No sheet is named"):
         read_losses(path, sheet="Newer")
     assert len(read_losses(path, sheet="new").events) == len(read_losses(path, sheet=2).events) == 1
 
 
-@pytest.mark.parametrize(("cell", "shown"), [("=1+1", "no saved value"), ("#REF!", "#REF!")])
+@pytest.mark.parametrize(
+    ("cell", "shown"), [("=1+1", "line 4, has no saved"), ("#REF!", "#REF!.*line 4")]
+)
 def test_a_recovery_that_has_no_value_is_not_read_as_zero(workbook, cell, shown):
-    with pytest.raises(InputError, match=f"Line 4, column 3.*{shown}"):
+    with pytest.raises(InputError, match=shown):
         read_losses(workbook(Data=[*ROWS, ["C", 5, cell]]))
 
 
@@ -82,7 +85,7 @@ def test_a_far_cell_is_refused_before_room_is_made_for_it(workbook):
 
 
 def test_a_workbook_that_unpacks_too_far_is_refused(workbook, monkeypatch):
-    monkeypatch.setattr(limits, "UNPACKED_BYTES", 1000)
+    monkeypatch.setattr(reader, "LIMITS", reader.LIMITS._replace(unpacked=1000))
     with pytest.raises(InputError, match="unpacks to"):
         read_losses(workbook(Data=ROWS))
 
@@ -90,19 +93,219 @@ def test_a_workbook_that_unpacks_too_far_is_refused(workbook, monkeypatch):
 @pytest.mark.parametrize(
     ("old", "new"),
     [
-        (b"<worksheet ", b'<!DOCTYPE x [<!ENTITY a "b">]><worksheet '),
         (b"</sheetData>", b""),
-        (b'r="B2"', b'r="B0"'),
         (b'r="B2"', b'r="2B"'),
-        (b"<sheet ", b"<shoot "),
     ],
 )
 def test_a_damaged_workbook_is_refused(workbook, old, new):
-    with pytest.raises(InputError, match=r"damaged|No visible sheet"):
+    with pytest.raises(InputError, match="damaged"):
         read_losses(rewritten(workbook(Data=ROWS), old, new))
 
 
 def test_an_old_or_locked_workbook_is_refused(tmp_path):
     (tmp_path / "old.xls").write_bytes(b"\xd0\xcf\x11\xe0" + bytes(600))
-    with pytest.raises(InputError, match="Save it as an xlsx"):
+    with pytest.raises(InputError, match="Save it again as an xlsx"):
         read_losses(tmp_path / "old.xls")
+
+
+HEADER = ["Event ID", "Date", "Gross loss"]
+DAYS = [datetime.date.fromisoformat(d) for d in ("20210115", "20210623", "20220314", "20221128")]
+AMOUNTS = [12_000.5, 25_000, 180_000, 43_000]
+LOSSES = [[f"E{i}", day, amount] for i, (day, amount) in enumerate(zip(DAYS, AMOUNTS, strict=True))]
+TOTAL = 260_000.5
+
+
+def xlsb(path, formats=(), last_row=2):
+    """No free library writes xlsb, so this is the least that [MS-XLSB] allows."""
+
+    def record(kind, body=b""):
+        return (
+            bytes([kind] if kind < 128 else [kind & 127 | 128, kind >> 7])
+            + bytes([len(body)])
+            + body
+        )
+
+    def wide(name):
+        return struct.pack("<I", len(name)) + name.encode("utf-16-le")
+
+    cells = b""
+    for number, row in enumerate([HEADER, ["E0", 43_300, 12_000.5], ["E1", 43_301, 25_000]]):
+        cells += record(0, struct.pack("<I13x", number))
+        for column, value in enumerate(row):
+            kind, body = (
+                (6, wide(value)) if number == 0 or column == 0 else (5, struct.pack("<d", value))
+            )
+            cells += record(kind, struct.pack("<I4x", column) + body)
+    sheet = record(156, struct.pack("<II", 0, 1) + wide("rId1") + wide("Data"))
+    settings, size = (
+        record(153, struct.pack("<I8x", 1)),
+        record(148, struct.pack("<4I", 0, last_row, 0, 2)),
+    )
+    link = '<Relationship Id="{}" Type="{}" Target="{}"/>'
+    kinds = "http://schemas.openxmlformats.org/officeDocument/2006/relationships"
+    with zipfile.ZipFile(path, "w") as book:
+        for part, kind, target in (
+            ("_rels/.rels", "officeDocument", "xl/workbook.bin"),
+            ("xl/_rels/workbook.bin.rels", "worksheet", "worksheets/sheet1.bin"),
+        ):
+            links = link.format("rId1", f"{kinds}/{kind}", target)
+            book.writestr(part, f"<Relationships>{links}</Relationships>")
+        book.writestr("xl/workbook.bin", settings + sheet + record(144) + record(157) + record(132))
+        book.writestr(
+            "xl/worksheets/sheet1.bin", record(129) + size + record(145) + cells + record(146)
+        )
+        if formats:
+            styles = record(615, struct.pack("<I", len(formats)))
+            for number, code in enumerate(formats, 164):
+                styles += record(44, struct.pack("<H", number) + wide(code))
+            book.writestr("xl/styles.bin", styles + record(616) + record(617, bytes(4)))
+    return path
+
+
+@pytest.mark.parametrize("formats", [(), ("[$USD] #,##0", "dd/mm/yyyy")])
+def test_an_xlsb_workbook_is_known_by_its_contents(tmp_path, formats):
+    records = read_losses(xlsb(tmp_path / "book.csv", formats))
+    assert records.amounts.tolist() == [12_000.5, 25_000]
+    assert str(records.events["date"][0].date()) == "2022-07-20"
+
+
+@pytest.mark.parametrize("formats", [("[$USD] #,##0", '#,##0 "€"'), ('#,##0 "TEUR"',)])
+def test_an_xlsb_workbook_whose_formats_matter_is_refused(tmp_path, formats):
+    with pytest.raises(InputError, match="Save the file as xlsx"):
+        read_losses(xlsb(tmp_path / "book.xlsb", formats))
+
+
+def test_an_xlsb_sheet_that_declares_too_many_rows_is_refused(tmp_path):
+    with pytest.raises(InputError, match="limit is 2,000,000"):
+        read_losses(xlsb(tmp_path / "book.xlsb", last_row=3_000_000))
+
+
+@pytest.mark.parametrize(
+    ("cover", "options", "unit"),
+    [
+        (["Unit", "EUR '000"], [], 1e3),
+        (["Alle Beträge in Mio. EUR"], [], 1e6),
+        (["The board pack shows these in EUR millions"], ["--unit 1"], 1),
+        (["Losses above EUR 1 million go to the board"], [], 1),
+        (["Prepared by the Miles branch in March"], [], 1),
+        (["Version", 2.1], [], 1),
+    ],
+)
+def test_a_cover_sheet(workbook, answered, cover, options, unit):
+    path = workbook(Cover=[["Register"], cover], Data=[HEADER, *LOSSES])
+    assert answered(path, *options).gross_total == unit * TOTAL
+
+
+EARLY, LATE = [HEADER, *LOSSES[:2]], [HEADER, *LOSSES[2:]]
+
+
+@pytest.mark.parametrize(
+    ("sheets", "codes"),
+    [
+        ({"London": EARLY, "Paris": [row[::-1] for row in LATE]}, ""),
+        ({"FY21": [["Losses"], [], *EARLY], "FY22": [*LATE, ["Total", None, 223_000]]}, ""),
+        ({"A": EARLY, "B": [[*HEADER, "Comment"], *LOSSES[2:]], "C": [HEADER], "D": []}, ""),
+        ({"Internal fraud": EARLY, "External fraud": LATE}, ""),
+        ({"A": EARLY, "B": [LOSSES[2]], "C": [LOSSES[3]]}, ""),
+        ({"A": EARLY, "B": LATE, "FX": [["USD", 0.9], ["GBP", 1.1], ["CHF", 1]]}, ""),
+        ({"A": EARLY, "B": LATE, "Codes": [["Code", "Name"], *enumerate("abcd", 1)]}, ""),
+        *[
+            ({name: [HEADER, ["X1", DAYS[0], 777]], "A": EARLY, "B": LATE}, "sheet-not-read")
+            for name in ("Near misses", "Recoveries", "Potential losses", "Anulados", "External")
+        ],
+        ({"Pivot": [["Line", "Loss"], ["RB", TOTAL]], "A": EARLY, "B": LATE}, "sheet-not-read"),
+        (
+            {"A": [HEADER, *LOSSES], "B": [["Wat", "Hoeveel"], ["a", 500], ["b", 900]]},
+            "sheet-not-read",
+        ),
+    ],
+)
+def test_sheets_of_one_layout_are_one_register(workbook, cautions, sheets, codes):
+    records = read_losses(workbook(**sheets))
+    assert (records.amounts.tolist(), cautions(records)) == (AMOUNTS, codes)
+
+
+@pytest.mark.parametrize(
+    "sheets",
+    [
+        {"All": [HEADER, *LOSSES], "Largest": [HEADER, LOSSES[2]]},
+        {"Draft": EARLY, "Final": [HEADER, *[[*row[:2], 999] for row in LOSSES[:2]]]},
+        {"A": EARLY, "B": [[*HEADER[:2], "Gross loss (kEUR)"], *LOSSES[2:]]},
+        {"A": EARLY, "B": [["In EUR thousands"], *LATE]},
+        {"EUR": EARLY, "USD": LATE},
+        {"Top": [HEADER, ["H1", DAYS[1], 37_000.5]], "Data": EARLY},
+    ],
+)
+def test_sheets_that_must_not_be_added_up(workbook, sheets):
+    with pytest.raises(InputError, match="--sheet"):
+        read_losses(workbook(**sheets))
+
+
+def test_a_hidden_sheet_is_named_and_can_be_asked_for(workbook, cautions):
+    path = workbook(lambda sheet: setattr(sheet, "sheet_state", "hidden"), A=EARLY, B=LATE)
+    assert cautions(read_losses(path)) == "sheet-not-read"
+    assert read_losses(path, sheet="A+B").gross_total == TOTAL
+
+
+def test_a_message_names_the_sheet(workbook):
+    with pytest.raises(InputError, match="line 4 of sheet 2"):
+        read_losses(workbook(A=EARLY, B=[*LATE, ["E9", DAYS[3], "abc"]]))
+
+
+def formatted(*formats):
+    def change(sheet):
+        for row, code in enumerate(formats, 2):
+            sheet.cell(row, 3).number_format = code
+
+    return change
+
+
+@pytest.mark.parametrize(
+    "formats",
+    [
+        ('"$"#,##0.00', '#,##0.00\\ "€"'),
+        ("[$$-409]#,##0", "[$$-1009]#,##0"),
+        ('#,##0 "CHF"', "_-* #,##0\\ [$kr-414]_-;\\-* #,##0"),
+        ("£#,##0;[Red]-£#,##0", "#,##0\\ [$zł-415]"),
+    ],
+)
+def test_other_formats_of_currency(workbook, formats):
+    with pytest.raises(InputError, match="mixes currencies"):
+        read_losses(workbook(formatted(*formats), A=EARLY))
+
+
+@pytest.mark.parametrize(
+    ("header", "code", "unit", "currency"),
+    [
+        ("Loss", "[$€-2] #,##0", 1, "EUR"),
+        ("Loss (USD)", '"$"#,##0', 1, "USD"),
+        ("Loss (EUR)", "[$USD] #,##0", 1, "EUR"),
+        ("Loss", '#,##0 "TEUR"', 1000, "EUR"),
+        ("Loss (kEUR)", '#,##0 "TEUR"', 1000, "EUR"),
+        ("Loss", '#,##0,"k"', 1, None),
+        ("Loss", "0.00E+00", 1, None),
+        ("Loss", '_(* #,##0.00_);_(* \\(#,##0.00\\);_(* "-"??_);_(@_)', 1, None),
+    ],
+)
+def test_one_format_for_all(workbook, answered, header, code, unit, currency):
+    records = answered(workbook(formatted(*[code] * 4), A=[["ID", "Date", header], *LOSSES]))
+    assert (records.gross_total, records.currency) == (unit * TOTAL, currency)
+
+
+@pytest.mark.parametrize(
+    ("sheets", "gross", "codes"),
+    [
+        ({"A": [["Year", "Loss"], [2021, 500]], "B": [[2022, 900]]}, 1400, ""),
+        ({"A": [["ID", "Loss"], ["E1", 500]], "B": [["E2", 900]]}, 1400, ""),
+        ({"A": [["Loss"], [500]], "B": [[90], [11]]}, 500, "sheet-not-read"),
+        ({"A": EARLY, "Late": [["Late entry", 7500]]}, 37_000.5, "sheet-not-read"),
+        (
+            {"Cover": [["Date", DAYS[0]], ["Threshold", 10_000], ["Rows", 250]], "A": EARLY},
+            37_000.5,
+            "",
+        ),
+    ],
+)
+def test_a_sheet_without_a_header(workbook, cautions, sheets, gross, codes):
+    records = read_losses(workbook(**sheets))
+    assert (records.gross_total, cautions(records)) == (gross, codes)

@@ -226,8 +226,8 @@ def test_a_matrix_is_read_from_a_file_by_its_names(tmp_path, text):
 @pytest.mark.parametrize(
     ("old", "new", "more", "message"),
     [
-        ("B;1;0,3", "B;1;high", {}, "matrix.csv: row 4: 'high' is no number"),
-        ("\nC;", "\nB;", {}, "row 5: 'B' has a row already"),
+        ("B;1;0,3", "B;1;high", {}, "matrix.csv, line 4: 'high' is no number"),
+        ("\nC;", "\nB;", {}, "line 5: 'B' has a row already"),
         (";C\n", ";D\n", {}, "must name the cells A, B, C"),
         ("B;1;0,3", "B;1;0,4", {}, "symmetric"),
         ("", "", {"copula": "gumbel"}, 'needs copula = "t" or "gaussian"'),

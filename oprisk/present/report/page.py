@@ -16,7 +16,7 @@ from markupsafe import Markup
 from oprisk.inference.capital.prior import FAMILY_CHANCES
 from oprisk.present.reading import printable
 from oprisk.present.report import plots, wording
-from oprisk.records.log import line_list
+from oprisk.records.questions import line_list
 from oprisk.regulation.inputs import year_name
 from oprisk.study.cells import Cell
 from oprisk.study.fitted.schema import SIGNIFICANCE

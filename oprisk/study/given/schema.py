@@ -8,7 +8,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 from oprisk.core.errors import InputError
 from oprisk.core.verdicts import Printed, Verdict
 from oprisk.study.settings.laws import FREQUENCIES, Law, built, families_of, in_our_names
-from oprisk.study.settings.table import Choice, Positive, SheetFile, Table, Whole
+from oprisk.study.settings.table import Choice, MoneyFile, Table, Whole
 from oprisk.study.steps import Figure, Range, Record
 
 MOST_LOSSES_A_YEAR = 10_000_000
@@ -67,10 +67,9 @@ class Given(Table):
         return {"frequency": in_our_names(count, FREQUENCIES), "severity": severity}
 
 
-class GivenBank(SheetFile):
+class GivenBank(MoneyFile):
     """The owner's claims for the whole bank. `file` holds cells, one in each row."""
 
-    unit: Positive | None = None
     claimed: Claimed | None = None
     total: Annotated[Literal["sum", "copula"], Choice] = "sum"
     claimed_benefit: Annotated[float | str, BeforeValidator(partial(_figure, -10))] | None = None

@@ -10,7 +10,7 @@ from oprisk.distributions import discrete, frequency
 from oprisk.distributions.continuous import GEV
 from oprisk.distributions.spliced import Spliced
 from oprisk.inference.severity.families.registry import severity_families
-from oprisk.records.text import words
+from oprisk.records.words import words
 from oprisk.study.settings.table import did_you_mean
 
 Law = dict[str, Any]

@@ -91,6 +91,15 @@ class SheetFile(Table):
     decimal: Annotated[Literal["point", "comma"], Choice] | None = None
 
 
+class MoneyFile(SheetFile):
+    """A table with amounts. These keys are as in `[reading]`."""
+
+    unit: Positive | None = None
+    currency: str | None = None
+    rates: dict[str, Positive] | None = None
+    rows: dict[str, str] | None = None
+
+
 class Computation(Table):
     draws: Annotated[Whole, Field(ge=39, le=MOST_REFITS)] | None = None
     # With fewer resamples, no test could reject at the 1% level.

@@ -1,1 +1,0 @@
-"""Opening a file, or a DataFrame, as tables of text."""

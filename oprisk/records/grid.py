@@ -1,0 +1,282 @@
+"""The first step, load: delimited text or a DataFrame as a grid of cells, within the limits."""
+
+import csv
+import datetime
+import io
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from decimal import Decimal
+from itertools import count, islice, pairwise
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from oprisk.core.errors import InputError
+from oprisk.records.notation import is_amount, is_value
+from oprisk.records.questions import Inquiry
+from oprisk.records.specification import SEPARATORS
+from oprisk.records.words import roles_named_by
+
+Cells = NDArray[Any]
+Mask = NDArray[np.bool_]
+
+
+class Limits(NamedTuple):
+    """The largest input that is read. `unpacked` bounds the bytes of a workbook."""
+
+    file: int = 300_000_000
+    unpacked: int = 1_000_000_000
+    rows: int = 2_000_000
+    columns: int = 1_000
+    cells: int = 40_000_000
+
+    def passed_by(self, rows: int, columns: int) -> str:
+        """Why a table of this size is refused; empty if it is not."""
+        for what, size in (("rows", rows), ("columns", columns), ("cells", rows * columns)):
+            if size > (limit := getattr(self, what)):
+                return f"The table has too many {what}: the limit is {limit:,}."
+        return ""
+
+
+@dataclass(frozen=True, eq=False)
+class Style:
+    """What a workbook knows of a cell besides its text.
+
+    A cell that holds a number has a format `code`. A `covered` one repeats the merged cell above.
+    """
+
+    code: str = ""
+    struck: bool = False
+    covered: bool = False
+
+
+TEXT, NUMBER = Style(), Style("General")
+Row = tuple[int, Sequence[str], Sequence[Style]]
+
+
+@dataclass
+class Grid:
+    """The filled rows of a sheet or a file, with the `lines` they are on and their `widths`.
+
+    A grid that is past a limit holds its first rows and a `fault`, which counts only if it is read.
+    """
+
+    cells: Cells
+    styles: Cells
+    lines: Cells
+    widths: Cells
+    blank_lines: list[int] = field(default_factory=list)
+    fault: str = ""
+    name: str = ""
+    hidden: bool = False
+    from_1904: bool = False
+
+
+def grid_of(rows: Iterable[Row], limits: Limits) -> Grid:
+    """The grid of each row's line, texts and styles. Delimited text has no styles."""
+    texts: list[str] = []
+    styles: list[Style] = []
+    pool: dict[str, str] = {}  # Equal cells share one string.
+    lines: list[int] = []
+    widths, blank, fault, widest = [], [], "", 1
+    for line, row, looks in rows:
+        row = list(map(str.strip, row))
+        if not any(row):
+            blank.append(line)
+            continue
+        if len(row) > widest or len(lines) >= limits.rows or len(texts) > limits.cells:
+            widest = max(widest, len(row))
+            fault = limits.passed_by(len(lines) + 1, widest)
+            row, looks = row[: limits.columns], looks[: limits.columns]
+        texts += map(pool.setdefault, row, row)
+        styles += looks
+        lines.append(line)
+        widths.append(len(row))
+        if fault:
+            break
+    if fault := fault or limits.passed_by(len(lines), widest):
+        del lines[100:], widths[100:], texts[sum(widths) :], styles[sum(widths) :]
+    held = np.arange(max(widths, default=1)) < np.array(widths, int)[:, None]
+    cells, looked = np.full(held.shape, "", object), np.broadcast_to(np.array(TEXT), held.shape)
+    cells[held] = texts
+    if styles:
+        looked = looked.copy()
+        looked[held] = styles
+    return Grid(cells, looked, np.array(lines, np.int64), np.array(widths, int), blank, fault)
+
+
+def text_of(value: Any) -> str:
+    """A value of a workbook or a DataFrame as text that reads back to the same number or day."""
+    if is_number(value):
+        if not abs(value) < 1e30:
+            return "inf"
+        return str(int(value)) if value == int(value) else repr(float(value))
+    if isinstance(value, datetime.date):
+        return value.isoformat()[:10]
+    return "" if value is None else str(value)
+
+
+def row_of(line: int, values: Sequence[Any]) -> Row:
+    return line, list(map(text_of, values)), [NUMBER if is_number(v) else TEXT for v in values]
+
+
+def is_number(value: Any) -> bool:
+    return isinstance(value, int | float | np.number | Decimal) and not isinstance(value, bool)
+
+
+def bytes_of(path: Path, limits: Limits) -> bytes:
+    try:
+        size = path.stat().st_size
+        with path.open("rb") as file:
+            # A pipe or a device has no size, so the read is bounded too.
+            data = b"" if size > limits.file else file.read((size or limits.file) + 1)
+    except (OSError, ValueError) as error:
+        cause = getattr(error, "strerror", None) or error
+        raise InputError(f"The file {str(path)!r} cannot be read: {cause}.") from None
+    if max(size, len(data)) > limits.file:
+        raise InputError(f"The file is over the limit of {limits.file / 1e6:,.0f} MB.")
+    return data
+
+
+def load_frame(frame: Any, limits: Limits) -> Grid:
+    """A DataFrame, numbered as its CSV file would be: the header is line 1."""
+    import pandas as pd
+
+    if fault := limits.passed_by(*frame.shape):
+        raise InputError(fault)
+    if isinstance(frame.index, pd.PeriodIndex):
+        frame = frame.rename_axis(frame.index.name or "period")
+    if any(frame.index.names) or isinstance(frame.index, pd.DatetimeIndex):
+        frame = frame.reset_index(allow_duplicates=True)
+    header = [" ".join(map(str, n)) if isinstance(n, tuple) else n for n in frame.columns]
+    missing = "NaN" if len(header) == 1 else ""  # A missing amount is no blank line.
+
+    def rows() -> Iterator[Row]:
+        if any(isinstance(name, str) for name in header):
+            yield 1, list(map(str, header)), [TEXT] * len(header)
+        for start in range(0, len(frame), 20_000):
+            part = frame.iloc[start : start + 20_000].astype(object)
+            yield from map(row_of, count(start + 2), np.where(part.isna(), missing, part).tolist())
+
+    return grid_of(rows(), limits._replace(rows=limits.rows + 1))
+
+
+def decoded(data: bytes, encoding: str | None) -> tuple[bytes, str]:
+    """The text as UTF-8, and the encoding that it was in."""
+    from charset_normalizer import from_bytes
+
+    name = encoding
+    if name is None:
+        wide = ["utf_16", "utf_32", "utf_16_le", "utf_16_be"]
+        among = wide if b"\0" in data[:1000] else ["utf_8", "cp1252"]
+        # Columns of figures are no prose, so no reading is refused for looking like a mess.
+        fitting = [each.encoding for each in from_bytes(data, cp_isolation=among, threshold=100)]
+        name = min(fitting, key="cp1252".__eq__, default="utf_8").replace("_", "-")
+    try:
+        text = data.decode(name)
+    except LookupError:
+        raise InputError(f"--encoding {encoding!r} is not known. Try utf-8 or cp1252.") from None
+    except UnicodeError:
+        text = "\0"
+    # UTF-8 with one bad byte passes for Windows-1252, with every accent garbled.
+    if "\0" in text or (encoding is None and name == "cp1252" and re.search("ï»¿|Ã[¡-¿]", text)):
+        raise InputError(
+            f"The file is not valid text in {encoding or 'UTF-8, UTF-16 or Windows-1252'}. Save it "
+            "again as xlsx or as CSV in UTF-8, or name its encoding with --encoding."
+        )
+    return text.removeprefix("\ufeff").encode(errors="replace"), name
+
+
+def _lines(data: bytes) -> Iterable[str]:
+    return io.TextIOWrapper(io.BytesIO(data), "utf-8", newline="")
+
+
+def find_separator(data: bytes, decimal: str | None, inquiry: Inquiry) -> str:
+    """The name of the mark that splits the first lines most evenly into headers and values."""
+    sample = list(islice((line[:100_000] for line in _lines(data) if line.strip()), 300))
+    if not sample:
+        raise InputError("The file is empty.")
+    if re.match(r'\s*(<[?!a-zA-Z]|\{\s*"|\[\s*\{|MIME-Version|%PDF)', sample[0]):
+        raise InputError("The file is a web page, a document or JSON. Save it as CSV or xlsx.")
+    names = {mark: name for name, mark in SEPARATORS.items()}
+    if hint := re.fullmatch(r'(?i)"?sep=([^"\r\n])"?\s*', sample[0]):
+        return names.get(hint[1], hint[1])
+    lines = [line.strip() for line in sample if not line.startswith("#")]
+    bare = [is_amount(line.strip('"')) for line in lines]
+    start = bare.index(True) if any(bare) else 0
+    above = lines[start - 1] if start else ""
+    splits = re.search(r'[;|\t]|,(?! )[^"]*$|","', above) or known_headers(above.split(",")) > 1
+    if sum(bare) >= (len(lines) - start) / 2 and not splits:  # A comma is part of each amount.
+        pairs = [re.fullmatch(r"(\d{1,9}),\d[\d.]*", line) for line in lines[start:]]
+        firsts = [int(pair[1]) for pair in pairs if pair]
+        counts = all(b - a == 1 for a, b in pairwise(firsts)) and min(firsts, default=2) < 2
+        years = all(1970 <= first <= 2070 for first in firsts)
+        if len(firsts) == len(pairs) > 2 and (counts or years) and not decimal:
+            inquiry.ask("separator", text=lines[start])
+        return "none"
+    scores = {mark: _score(sample, mark) for mark in "\t;|,"}
+    best = max(scores, key=scores.__getitem__)
+    # Spaces also lie within cells, so they separate only if every line has the header's fields.
+    spaced = not scores[best][0] and _score(sample, " ")[:3] == (True, True, 1)
+    return names[best] if scores[best][0] else "space" if spaced else "none"
+
+
+def known_headers(cells: Sequence[str]) -> int:
+    """How many roles a row's cells would have as headers."""
+    return len(
+        {
+            role
+            for cell in cells[:100]
+            if cell[:1] not in "#"
+            for role in [*roles_named_by(cell)][:1]
+        }
+    )
+
+
+def _score(sample: list[str], mark: str) -> tuple[bool, bool, float, float]:
+    """Whether a mark splits the lines, whether into known headers, how evenly, and into what."""
+    rows = [
+        [cell.strip() for cell in row]
+        for row in csv.reader((line for line in sample if line[:2] != "# "), delimiter=mark)
+    ]
+    split = [row for row in rows if len(row) > 1]
+    if not split or len(split) < min(len(rows) / 4, 3):
+        return False, False, 0, 0
+    width, usual = Counter(map(len, split)).most_common(1)[0]
+    cells = [cell for row in split[-30:] for cell in row[:50]]
+    headed = any(known_headers(row) > 1 for row in split[:30] if len(row) >= width - 1)
+    return True, headed, round(usual / len(rows), 1), sum(map(is_value, cells)) / len(cells)
+
+
+def load_text(data: bytes, separator: str, limits: Limits) -> Grid:
+    if fault := limits.passed_by(max(data.count(b"\n"), data.count(b"\r")) - 1, 1):
+        raise InputError(fault)
+    mark = SEPARATORS.get(separator, separator)
+    held: list[str] = []
+
+    def feed() -> Iterator[str]:
+        for line in _lines(data):
+            # A quotation mark in a comment opens no field.
+            held.append(line.replace('"', "") if line[:2] == "# " and not held else line)
+            yield held[-1]
+
+    def rows() -> Iterator[Row]:
+        number = 1
+        try:
+            for row in csv.reader(feed(), delimiter=mark, skipinitialspace=True):
+                if len(held) > 1:  # A stray quotation mark makes one cell of the rows after it.
+                    next(csv.reader(held, delimiter=mark, skipinitialspace=True, strict=True))
+                    if len(row) > 2 and all(line.count(mark) == len(row) - 1 for line in held):
+                        raise csv.Error
+                yield number, row, ()
+                number += len(held)
+                held.clear()
+        except csv.Error:
+            reason = "A quotation mark is never closed, or a cell is too long. Correct it."
+            raise InputError(reason, line=number) from None
+
+    return grid_of(rows(), limits)

@@ -1,1 +1,0 @@
-"""Which sheets, rows and columns hold the register, and what each column is."""

@@ -1,1 +1,0 @@
-"""What the rows say: their status, amounts, currency and date, and the events they form."""

@@ -1,1 +1,0 @@
-"""How people write numbers, dates, currencies, labels and headers, one cell at a time."""

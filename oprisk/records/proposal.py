@@ -1,0 +1,176 @@
+"""The second step, propose: a register's specification, with nothing left open."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from oprisk.records import layout
+from oprisk.records.events import identifiers
+from oprisk.records.grid import Cells
+from oprisk.records.notation import NO_DATE, ORDERS, date_readings, is_date
+from oprisk.records.questions import Answer, Inquiry
+from oprisk.records.roles import Roles, propose_roles
+from oprisk.records.specification import Specification
+from oprisk.records.table import Column, Table, joined
+from oprisk.records.words import DATE_ROLES, MONEY_ROLES, meaning, mentions, says, unit_in_cell
+
+_STATED_ORDERS = {"dmy": r"(dd|tt|jj|gg)\W?mm\W?(yy|jj|aa)", "mdy": r"mm\W?dd\W?yy"}
+
+
+def propose(table: Table, stated: Specification, inquiry: Inquiry) -> Specification:
+    """What is `stated`, and the rest as the table shows it. Each doubt leaves a question."""
+    roles = propose_roles(table, stated, inquiry)
+
+    def of(*names: str) -> list[Column]:
+        return [column for name in names for column in roles.get(name, [])]
+
+    main, unit, rows = of(*MONEY_ROLES)[0], stated.unit, dict(stated.rows)
+    # A column that is only offered is treated as it will be once it is named.
+    offered = [key for q in inquiry.questions for a in q.answers[:1] for key in a.settings]
+    is_named = bool(stated.amount_column) or "amount_column" in offered
+    decimal = stated.decimal or layout.propose_decimal(
+        table, of(*MONEY_ROLES, "threshold"), inquiry
+    )
+    if unit is None:
+        if scaled := [c for c in of("currency") if c.share(lambda cell: unit_in_cell(cell) > 1)]:
+            roles.setdefault("unit", scaled)
+        is_chosen = is_named or "amount" in stated.columns
+        unit = layout.propose_unit(table, of(*MONEY_ROLES), table.cover, is_chosen, inquiry)
+        unit = None if "unit" in roles and unit == 1 else unit
+    # In a list of fines a row with no amount is usual. Under "Gross loss" it is a loss left out.
+    is_usual = is_named or not mentions("^(?!.*<sanction>).*(<money>|<gross>)", main.header)
+    if is_usual and len(table.columns) > 1:
+        rows.setdefault("no-amount", "skip")
+    order, converted = stated.date_order, stated.converted_dates
+    if dates := of(*DATE_ROLES, "recovery_date"):
+        order = order or _propose_order(table, dates, inquiry)
+        converted = converted or _doubt_conversion(table, dates, order, inquiry)
+    values = np.where(main.covered, 0, np.nan_to_num(main.values(decimal)))
+    for column in of("status", "event_type"):
+        said = column.each(lambda cell: stated.words.get(cell) or meaning("status", cell))
+        values[(said != "") & (said != "loss")] = 0
+    is_negative = (np.sign(values).sum() or values.sum()) < 0
+    if is_negative and not stated.loss_sign and (values > 0).any():
+        inquiry.ask("sign", **table.facts(main, values > 0))
+    sign = stated.loss_sign or ("negative" if is_negative else "positive")
+    if "root" in roles and "root" not in stated.columns:
+        _doubt_roots(table, roles, stated, inquiry)
+    if "event" in roles and not stated.event_rows:
+        _doubt_events(table, roles, -values if sign == "negative" else values, stated, inquiry)
+    by_date = stated.date_column or (stated.columns.get("date") and not stated.reference_date)
+    notes = () if of("currency") or main.heading.currency else (*table.notes.values(), *table.cover)
+    return replace(
+        stated,
+        sheet=table.grid.name or None,
+        header_line=table.header_line if stated.header_line is None else stated.header_line,
+        amount_column=None,
+        date_column=joined(of("date")) if by_date else None,
+        reference_date=stated.reference_date or "accounting",
+        columns={role: joined(columns) for role, columns in roles.items()},
+        ignore=[c.name for c in table.columns if c not in of(*roles) and (c.header or c.sample)],
+        decimal=decimal,
+        date_order=order,
+        converted_dates=converted,
+        unit=unit,
+        currency=stated.currency or layout.currency_in(notes),
+        loss_sign=sign,
+        event_rows=stated.event_rows or "add",
+        rows=rows,
+    )
+
+
+def _propose_order(table: Table, columns: list[Column], inquiry: Inquiry) -> str:
+    """The one order that fits every date. A single 13/04/2020 settles the rest."""
+    headers = " ".join(column.header for column in columns).lower()
+    stated = [order for order, pattern in _STATED_ORDERS.items() if re.search(pattern, headers)]
+    if len(stated) == 1:
+        return stated[0]
+    readings, against = {column: column.date_readings(None) for column in columns}, {}
+    for column, read in readings.items():
+        is_dated = np.max([read[order] for order in ORDERS], axis=0) != NO_DATE
+        for order in ORDERS:
+            if (fails := is_dated & (read[order] == NO_DATE)).any():
+                against[order] = table.facts(column, fails)["cell"]
+    if not (fitting := [order for order in ORDERS if order not in against]):
+        inquiry.ask("two-orders", **against)
+        inquiry.stop_if_open()
+    for column, read in readings.items():
+        if (rows := np.any([read[order] != read[fitting[0]] for order in fitting], axis=0)).any():
+            answers = (Answer(ORDERS[o].capitalize(), {"date_order": o}) for o in fitting)
+            inquiry.ask("date-order", *answers, **table.facts(column, rows))
+            break
+    return fitting[0]
+
+
+def _doubt_conversion(table: Table, columns: list[Column], order: str, inquiry: Inquiry) -> str:
+    for column in columns:
+        if all(date_readings(cell)[3] != "numbers" for cell in column.distinct[0]):
+            continue
+        written, swapped = (column.dates(order, swap, False)[0] for swap in (False, True))
+        if (rows := (written > swapped) | (written < swapped)).any():
+            inquiry.ask("converted-dates", swapped=swapped[rows][0], **table.facts(column, rows))
+            break
+    return "right"
+
+
+def _doubt_roots(table: Table, roles: Roles, stated: Specification, inquiry: Inquiry) -> None:
+    """A root should be an event of the file, or a code. A word may be a company, or mean "none"."""
+    import pandas as pd
+
+    column, roots = roles["root"][0], identifiers(roles["root"], stated)
+    sizes = pd.Series(roots[roots != ""]).value_counts()
+    shared = {name for name in sizes.index[sizes > 1] if not says("<no_root>", name)}
+    doubted = {n for n in shared if not re.search(r"\d", n) or sizes[n] == len(table) > 3}
+    numbers = {name for name in sizes.index if name.isdigit() and not says("<no_root>", name)}
+    if "event" in roles and (doubted or numbers):
+        events = identifiers(roles["event"], stated)
+        doubted -= set(events)
+        # Numbers that count the roots apart would meet those of unrelated events.
+        linked = pd.Series(roots).isin(numbers) & (roots != events)
+        doubted |= set() if mentions("group", column.header) else set(events[linked]) & numbers
+    if doubted:
+        rows = pd.Series(roots).isin(doubted).to_numpy()
+        code = "no-root" if len(doubted) == 1 and not min(doubted).isdigit() else "root"
+        inquiry.ask(code, word=column.cells[rows][0], **table.facts(column, rows))
+
+
+def _doubt_events(
+    table: Table, roles: Roles, amounts: Cells, stated: Specification, inquiry: Inquiry
+) -> None:
+    """Rows that share an identifier are added, unless most such events speak against it."""
+    import pandas as pd
+
+    column = roles["event"][0]
+    if len(column.distinct[0]) == len(table):
+        return
+    frame = pd.DataFrame({"event": identifiers(roles["event"], stated), "amount": amounts})
+    for role in roles.keys() & {*DATE_ROLES, "entity"}:
+        frame[role] = np.where(roles[role][0].blank, np.nan, roles[role][0].distinct[1])
+    frame = frame[(amounts > 0) & (frame["event"] != "") & ~table.duplicates()]
+    several = frame[frame["event"].duplicated(keep=False)]
+    if several.empty:
+        return
+    kinds, events = several.groupby("event", sort=False).nunique(), frame["event"].nunique()
+    dates = [frame[role] for role in DATE_ROLES if role in frame]
+    headers = " ".join(c.header for c in table.columns if c.share(is_date) > 0.9)
+    # In a list of balances, one date finds nearly every event.
+    moved = [date for date in dates if len(kinds) > 1 and (kinds[date.name] > 1).all()]
+    is_snapshot = any(frame["event"].groupby(d).nunique().max() > 0.8 * events for d in moved)
+    has_moved = not dates or any((kinds[date.name] > 1).any() for date in dates)
+    amount = roles.get("amount", roles.get("net", []))[0].header
+    is_running = mentions("<running>", headers) or (mentions("<running>", amount) and has_moved)
+    is_first = kinds.index.str.fullmatch(r"\D*0*1").any() and len(kinds) > max(1, events / 3)
+    differs = (kinds.filter(["occurrence_date", "entity"]) > 1).mean() > 0.5
+    signs = {
+        "the numbers may start again": is_first,
+        "they differ in the date of occurrence or the entity": differs.any(),
+        "they form very few events": len(frame) >= 20 and len(frame) > 5 * events,
+        "it is a word, or has lost digits": kinds.index.str.fullmatch(r"\D{3,}|.*\de\+\d+").any(),
+    }
+    is_named, rows = "event" in stated.columns, np.zeros(len(table), bool)
+    rows[several.index[several["event"] == kinds.index[0]]] = True
+    if is_running or (kinds["amount"] == 1).mean() > 0.5 or (is_snapshot and not is_named):
+        inquiry.ask("running-totals", **table.facts(column, rows))
+    elif not is_named and (seen := [sign for sign in signs if signs[sign]]):
+        inquiry.ask("identifiers", sign=seen[0], **table.facts(column, rows))

@@ -1,0 +1,240 @@
+"""What the words in a header, a note or a cell say, by the lists in `vocabulary.toml`."""
+
+import locale
+import math
+import re
+import tomllib
+import unicodedata
+from functools import cache, lru_cache
+from pathlib import Path
+from typing import NamedTuple
+
+from oprisk.core.classification import BUSINESS_LINES, EVENT_TYPES
+
+VOCABULARY = tomllib.loads(Path(__file__).with_name("vocabulary.toml").read_text("utf-8"))
+ROLES = tuple(VOCABULARY["roles"])
+MONEY_ROLES = ("amount", "net", "recovery", "receivable")
+DATE_ROLES = ("accounting_date", "date", "discovery_date", "occurrence_date")
+FLAG_ROLES = ("credit_related", "market_related", "excluded", "censored")
+VAGUE = 2  # The rank of a header that has other meanings too.
+IN_PART = 4  # Added to the rank of a header that is known only without its remarks.
+
+_CURRENCIES = VOCABULARY["currencies"]
+_CODES = _CURRENCIES["codes"].split()
+_NAMES = {name: code for code, names in _CURRENCIES["names"].items() for name in names.split()}
+_SIGN = r"(?:\b[A-Z]{1,2})?\$|[€£¥₹₩₽₺]"
+# "Losses above 10,000" gives a threshold, not a unit.
+_THRESHOLD = re.compile(r"(?i)([>≥]|\b(above|over|from)\b).{0,6}?\d[^)\]]*")
+
+
+@cache
+def _compiled(pattern: str) -> re.Pattern[str]:
+    def entry(name: re.Match[str]) -> str:
+        return f"(?:{_compiled(VOCABULARY['words'][name[1]]).pattern})"
+
+    return re.compile(re.sub(r"<(\w+)>", entry, re.sub(r"\n *", "", pattern)))
+
+
+def words(text: str) -> str:
+    """Lower-case words without accents or punctuation: "Gross_Loss (€)" as "gross loss"."""
+    text = unicodedata.normalize("NFKD", text[:200].casefold())
+    return " ".join(re.findall(r"[^\W_]+", re.sub("[\u0300-\u036f]", "", text)))
+
+
+def says(pattern: str, text: str) -> bool:
+    """Whether the whole of `text` fits `pattern`, in which <name> is a list of the vocabulary."""
+    return bool(_compiled(pattern).fullmatch(text))
+
+
+def mentions(pattern: str, text: str) -> str:
+    """The first part of the words of `text` that fits `pattern`."""
+    found = _compiled(pattern).search(words(text))
+    return found[0] if found else ""
+
+
+def meaning(table: str, text: str) -> str:
+    """The first key of a table of the vocabulary that `text` is a word for; empty if none."""
+    said = words(text).removeprefix("closed ")  # As in "Closed - duplicate".
+    return next((key for key, pattern in VOCABULARY[table].items() if says(pattern, said)), "")
+
+
+def is_missing(cell: str) -> bool:
+    return len(cell) < 5 and says("<missing>", cell.lower())
+
+
+def currency_named(text: str) -> str:
+    name = unicodedata.normalize("NFKC", text).strip().upper().removesuffix(".")
+    return _NAMES.get(name, name)
+
+
+def known_currency(text: str) -> str:
+    """The code or the shared sign that `text` stands for; empty if it is no known currency."""
+    name = currency_named(text)
+    return name if name in _CODES or name in _CURRENCIES["shared"] else ""
+
+
+def could_be(sign: str, code: str) -> bool:
+    """Whether a sign such as $ is written for the currency `code`."""
+    return sign == code or code in _CURRENCIES["shared"].get(sign, "").split()
+
+
+class Heading(NamedTuple):
+    """A text's `own` words, and the `currency` and the `unit` that it names besides."""
+
+    own: str
+    currency: str
+    unit: float
+
+
+@lru_cache(maxsize=4096)
+def heading(text: str) -> Heading:
+    """A text without its currency and its unit.
+
+    >>> heading("Gross loss (kEUR)")
+    Heading(own='gross loss', currency='EUR', unit=1000.0)
+    """
+    text = _THRESHOLD.sub(" ", text[:200])
+    currency, unit, own = known_currency("".join(re.findall(_SIGN, text)[:1])), 1.0, []
+    if mentions("<iberian>", text):
+        text = re.sub(r"(?i)\bmil\b", " k ", text)
+    text = re.sub(r"(?<![\d.,])1[,.' ]?000s?\b(?![,.' ]\d)|(?<!\d)000['’]?s\b", " 000 ", text)
+    text = re.sub(r"(?<=\d)[,.'](?=\d{3})|(?<=\d) (?=000)|\b[A-Z]{1,2}\$", "", text)
+    text = re.sub(r"(?<=[€$£])[Bb]\b", " bn ", re.sub(r"\bT(?=[€$£])", " k ", text))
+    for word in words(re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", text)).split():
+        joined = re.fullmatch(r"(k|t|md?)?([a-z]{3}|kr)(k|m|mn|bn|000)?", word)
+        if multiple := meaning("multiple", word):
+            unit *= float(multiple)
+        elif known_currency(word):
+            currency = currency or known_currency(word)
+        elif joined and known_currency(joined[2]):
+            currency = known_currency(joined[2])
+            unit *= float(meaning("multiple", (joined[1] or joined[3]).replace("t", "k")))
+        elif not says("<filler>", word):
+            own.append(word)
+    return Heading(" ".join(own), currency, unit)
+
+
+def unit_in_cell(cell: str) -> float:
+    """1000 for "TEUR" or "1000" in a column of units; NaN for a cell that is no unit."""
+    if re.fullmatch(r"10{0,9}", cell):
+        return float(cell)
+    return heading(cell).unit if says("|units?|ones|whole|n a", heading(cell).own) else math.nan
+
+
+def names_no_money(header: str) -> bool:
+    """Whether a header's numbers are no money lost or recovered: "Recovery %", "Potential loss"."""
+    other = mentions("<other_quantity>", re.sub(r"[(\[].*", "", header))
+    return bool(other or "%" in header or mentions("<not_booked>", header))
+
+
+@lru_cache(maxsize=4096)
+def roles_named_by(header: str) -> dict[str, int]:
+    """The roles that a header can name, each with its rank. The lowest rank fits best."""
+    own, currency, _ = heading(re.sub(r"(?<=\D)\.\d$", "", header))  # pandas marks repeats by ".1".
+    if currency and not own:
+        return {"amount": VAGUE}
+    name = re.sub(r"\b(yyyy|yy|dd|utc)\b|\b[dl] (?=\w\w)| to date$| ", "", own)
+    ranks = {
+        role: rank
+        for role, patterns in VOCABULARY["roles"].items()
+        for rank in reversed(range(len(patterns)))
+        if len(name) <= 50 and says(patterns[rank], name)
+    }
+    bare = re.sub(r"[(\[].*", "", header)
+    if not ranks and bare != header:
+        ranks = {role: rank + IN_PART for role, rank in roles_named_by(bare).items()}
+    if "receivable" in ranks and not mentions("<other_quantity>|status", own) and "%" not in header:
+        return {"receivable": 0}
+    return {r: n for r, n in ranks.items() if not (r in MONEY_ROLES and names_no_money(header))}
+
+
+def unknown_words(header: str, set_apart: bool = False) -> list[str]:
+    """The words of a header of money that are not known, and so may be a unit.
+
+    With `set_apart`, only those that stand where a unit would: in brackets, after a comma or an
+    "in", in digits or another script, or as a short word before the currency.
+    """
+    header = _THRESHOLD.sub(" ", header).replace("_", " ")
+    unknown = [word for word in heading(header).own.split() if not says("<plain>{1,4}", word)]
+    apart = r"(?:[(\[（]|, | (?:in|en|em) |(?=10)|(?<=[a-z]) ?(?=[\u0370-\ud7af]))(.*)"
+    remarks = words(" ".join(re.findall(apart, header)) + " " + _before_currency(header))
+    return [
+        word
+        for word in unknown
+        if not says(r"(19|20)\d\d|\d", word) and (not set_apart or word.lstrip("x") in remarks)
+    ]
+
+
+def _before_currency(text: str) -> str:
+    pairs = re.findall(r"(?<!\S)\(?([^\W\dA-Z]{2,4})\.? (?=([^\s)]+))", text)
+    return " ".join(word for word, following in pairs if known_currency(following))
+
+
+def unit_in_note(note: str) -> float | None:
+    """The unit that a title or a note hints at: 1 if it has none, and None if it is unknown.
+
+    >>> unit_in_note("Figures in EUR thousands"), unit_in_note("It exposed millions of records")
+    (1000.0, 1.0)
+    """
+    for sentence in re.split(r"[.;] (?=[A-Z][a-z])|\n", note[:2000]):
+        # A multiple that follows a number belongs to that number.
+        text = re.sub(r"(?<![\d'’])(?!000|1[,.' ]?000\b)\d[\d.,]* ?[^\W\d]*", " ", sentence)
+        spaced = re.sub(r"[(\[]", " in ", re.sub(_SIGN, r" \g<0> ", text)).split()
+        for at, word in enumerate(spaced):
+            near = " ".join(spaced[max(at - 1, 0) : at + 3])
+            follows = at and says("in|en|em|w|i|x", spaced[at - 1].lower())
+            stands = follows or heading(near).currency or is_statement(text)
+            if heading(word).unit != 1 and not heading(word).own and stands:
+                return heading(text).unit
+        if mentions("<unit_hint>", sentence) and not heading(sentence).currency:
+            return None
+        if unknown_words(_before_currency(sentence)):
+            return None
+    return 1.0
+
+
+def is_statement(note: str) -> bool:
+    """Whether a note says nothing but the unit or the currency of the amounts."""
+    return all(says("<statement>", word) for word in heading(note).own.split())
+
+
+@lru_cache(maxsize=1024)
+def shown_by_format(code: str) -> Heading:
+    """What a number format such as `#,##0 "TEUR"` or `[$$-1009]#,##0` shows beside the digits."""
+    code = code.split(";")[0]
+    bracket = re.search(r"\[\$([^-\]]+)(?:-([0-9A-Fa-f]{3,4})\]|-\w\w-(\w\w)\])?", code)
+    bare = re.sub(r'\[.*?\]|[_*].|["\\@]|(?i:general)|[eE][-+]0+', "", code)
+    own, currency, unit = heading(re.sub(r"[-0#?.,()+]+", " ", bare))
+    if bracket:
+        currency = heading(bracket[1]).currency or currency_named(bracket[1])
+        unit *= heading(bracket[1]).unit
+        # A currency's code starts with that of its country.
+        country = bracket[3] or locale.windows_locale.get(int(bracket[2] or "0", 16), "")[-2:]
+        currency = next((c for c in _CODES if c[:2] == country and could_be(currency, c)), currency)
+    # Commas after the digits divide what is shown by a thousand; the value itself is whole.
+    return Heading(own, currency, 1.0 if re.search("[0#],+(?![0#,])", bare) else unit)
+
+
+def _label_key(label: str) -> str:
+    """Equal for "Payment & Settlement", "payments and settlements" and "PaymentAndSettlement"."""
+    spaced = words(re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", label[:200].replace("&amp;", "&")))
+    kept = [word for word in spaced.split() if word not in ("and", "to")]
+    return "".join(word.removesuffix("s") if len(word) > 4 else word for word in kept)
+
+
+@cache
+def _spellings(role: str) -> dict[str, str]:
+    is_line = role == "business_line"
+    names, codes = (BUSINESS_LINES, ["bl"]) if is_line else (EVENT_TYPES, ["et", "el"])
+    found = {}
+    for number, (name, others) in enumerate(zip(names, VOCABULARY["labels"][role], strict=True), 1):
+        numbered = [f"{code}{zero}{number}" for code in codes for zero in ("", "0")]
+        for spelling in (name, name.replace(" ", ""), *others.split(", "), *numbered):
+            found[_label_key(spelling)] = name
+    return found
+
+
+def basel_name(role: str, label: str) -> str | None:
+    """Basel's name for a business line or an event type, from any spelling or a code like BL3."""
+    bare = re.sub(r"^(bl|et|el)? ?\d\d? ", "", words(re.sub(r"\(.*", "", label[:200])))
+    return _spellings(role).get(_label_key(label)) or _spellings(role).get(_label_key(bare))
