@@ -34,6 +34,8 @@ def main() -> None:
     installed = {each.name.lower() for each in metadata.distributions()}
     for name in names:
         results = importlib.import_module(f"benchmarks.{name}").measure()
+        if not results:  # It lacks its data, so what is on record stays.
+            continue
         for result in results:
             status = "met   " if result.met else "MISSED"
             print(f"{status} {result.work}: {result.value:,.4g} {result.measure}. {result.detail}")

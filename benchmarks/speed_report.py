@@ -19,7 +19,7 @@ import oprisk as op
 from benchmarks.harness import Result, best_time, in_fresh_process
 from oprisk.examples.simulated import THRESHOLD, bank_of_56_cells, simulated_register
 
-ROOT, RELEASE = Path(__file__).parents[1], "51b3377"
+ROOT, RELEASE = Path(__file__).parents[1], "4a9077c"
 
 
 class Run(NamedTuple):
@@ -60,8 +60,8 @@ def averaging_seconds() -> float:
     return time.perf_counter() - start
 
 
-def example_seconds() -> tuple[float, float]:
-    """The example's report here and in release 0.1.0, by turns, each from compiled sources."""
+def beside_release(words: str, turns: int) -> tuple[float, float]:
+    """The seconds of a report here and in release 0.2.0, by turns, each from compiled sources."""
     with tempfile.TemporaryDirectory() as folder:
         here, release = Path(folder, "here"), Path(folder, "release")
         shutil.copytree(ROOT / "oprisk", here / "oprisk")
@@ -74,17 +74,20 @@ def example_seconds() -> tuple[float, float]:
                 [sys.executable, *words.split()], cwd=where, capture_output=True, check=True
             )
 
-        report, times = "-m oprisk report simulated-losses.csv --model model.toml --out out", []
+        report, times = f"-m oprisk report {words} --out out", []
+        register = simulated_register(bank_of_56_cells(200, seed=0), 2016, 2025, seed=1)
         for where in (here, release):
             command(where, "-m compileall oprisk")
             command(where, "-m oprisk example .")
-        for _ in range(5):
+            register.to_csv(where / "56-cells.csv", index=False)
+        for _ in range(turns):
             times.append([best_time(partial(command, each, report), 1) for each in (here, release)])
     return min(now for now, _ in times), min(before for _, before in times)
 
 
 def measure() -> list[Result]:
-    now, before = example_seconds()
+    example = beside_release("simulated-losses.csv --model model.toml", 5)
+    matrix = beside_release(f"56-cells.csv --threshold {THRESHOLD}", 2)
     usual, tenfold = run(100_000, workers=2), run(1_000_000, workers=2)
     work, larger = (f"A full report on {n:,} losses in 56 cells" for n in (100_000, 1_000_000))
     detail = f"{usual.cpu:.0f} s of CPU"
@@ -95,12 +98,18 @@ def measure() -> list[Result]:
             in_fresh_process(averaging_seconds)[0],
             at_most=10,
         ),
-        Result(
-            "The example's report",
-            "time, as a multiple of that of release 0.1.0, which only chose the best fit",
-            now / before,
-            at_most=1,
-            detail=f"{now:.1f} s against {before:.1f} s",
+        *(
+            Result(
+                name,
+                "time, as a multiple of that of release 0.2.0",
+                now / before,
+                at_most=target,
+                detail=f"{now:.1f} s against {before:.1f} s",
+            )
+            for name, (now, before), target in (
+                ("The example's report", example, 1),
+                ("A report on 2,000 losses in 56 cells", matrix, 0.6),
+            )
         ),
         Result(work, "seconds on two cores", usual.seconds, at_most=45, detail=detail),
         Result(work, "peak memory with its workers, MB", usual.memory, at_most=1000),

@@ -37,7 +37,7 @@ OTHER_CLASSES = [
     *("Portfolio", "Policy", "Scenario", "PoissonGamma", "LognormalNormal", "ReservePlan"),
     *("Basel3Rules", "InsurerVolumes"),
 ]
-WITHOUT_EXAMPLE = {"estimate_capital", "read_losses"}
+WITHOUT_EXAMPLE = {"read_losses"}
 # Only the package gives these arguments, and the base classes describe them.
 INHERITED = {"recorded_from", "ground_up", "findings", "labels"}
 

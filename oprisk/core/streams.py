@@ -1,13 +1,15 @@
 """Random streams, and long work cut into chunks whose results do not depend on the workers."""
 
+import math
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor, Future
-from functools import partial
+from functools import cache, partial
 from typing import TypeAlias, TypeVar
 
 import numpy as np
 
+from oprisk.core.arrays import FloatArray, IntArray
 from oprisk.core.checks import require_count
 
 Seed: TypeAlias = int | np.random.SeedSequence | np.random.Generator
@@ -80,3 +82,22 @@ def _sequence(seed: Seed) -> np.random.SeedSequence:
         return np.random.SeedSequence(seed.integers(2**63, size=2).tolist())
     require_count(0, seed=seed)
     return np.random.SeedSequence(int(seed))
+
+
+def evenly_spread(points: int | IntArray, dimension: int) -> FloatArray:
+    """Points between 0 and 1 that leave far less noise than random ones: so many, or those.
+
+    They are Richtmyer's: multiples of the square root of a prime. Each `dimension` has its own.
+    """
+    steps = points if isinstance(points, np.ndarray) else np.arange(points)
+    return np.asarray((steps + 1) * math.sqrt(_prime(dimension)) % 1)
+
+
+@cache
+def _prime(position: int) -> int:
+    primes, number = [2], 3
+    while len(primes) <= position:
+        if all(number % prime for prime in primes):
+            primes.append(number)
+        number += 2
+    return primes[position]

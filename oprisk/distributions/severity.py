@@ -284,6 +284,10 @@ class Truncated(Severity):
                 f"{self.severity} allows is {self.severity.support[1]:g}. Lower the threshold."
             )
 
+    def __repr__(self) -> str:
+        how = "exceeding" if self.has_atoms else "truncated"
+        return f"{self.severity!r}.{how}({self.threshold!r})"
+
     @cached_property
     def _offset(self) -> float:
         return -self.severity.logsf(self.threshold)
@@ -471,6 +475,9 @@ class Capped(Transformed):
         require(lambda value: value > 0, "a positive amount (inf for no cap)", limit=self.limit)
         object.__setattr__(self, "recorded_from", self.severity.recorded_from)
 
+    def __repr__(self) -> str:
+        return f"{self.severity!r}.capped({self.limit!r})"
+
     def moved(self, x: Values) -> Values:
         return np.minimum(x, self.limit)
 
@@ -506,6 +513,10 @@ class Linear(Transformed):
         require(lambda by: lowest <= by < math.inf, wanted, by=self.by)
         if self.severity.recorded_from:
             object.__setattr__(self, "recorded_from", self.moved(self.severity.recorded_from))
+
+    def __repr__(self) -> str:
+        scaled = f".scaled({self.factor!r})" if self.factor != 1 else ""
+        return f"{self.severity!r}{scaled}" + (f".shifted({self.by!r})" if self.by else "")
 
     def moved(self, x: Values) -> Values:
         with np.errstate(over="ignore"):

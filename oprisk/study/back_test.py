@@ -4,16 +4,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from oprisk.core.arrays import FloatArray
 from oprisk.core.findings import Finding
-from oprisk.inference.diagnostics.back_test import exceedance_test, hidden_shares
-from oprisk.loss.portfolio import PortfolioSimulation
+from oprisk.inference.capital.total import Total
+from oprisk.inference.diagnostics.back_test import exceedance_test
 from oprisk.study.cells import Cell
 from oprisk.study.period import Period
 from oprisk.study.steps import Figure, Record, about
 
 # A year below this quantile of the model is too small to be chance.
-_LEAST = 1e-4
+_LEAST = 1e-3
 
 
 class Band(Record):
@@ -30,6 +29,8 @@ class PastYear(Record):
     percentile: float | None
     unrecorded_events: float = 0.0
     unrecorded: float = 0.0
+    expected_events: float | None = None
+    restated: float | None = None
 
 
 class BackTest(Record):
@@ -44,31 +45,24 @@ class BackTest(Record):
 def back_test(
     cells: Sequence[Cell],
     period: Period | None,
-    simulation: PortfolioSimulation | None,
+    total: Total | None,
     capital: float,
+    diversified: float,
     level: float,
 ) -> tuple[BackTest | None, list[Finding]]:
-    """There is none without dates, or where several cells could not be joined.
+    """There is none without dates, or where the cells could not be joined.
 
-    The model has all losses from each cell's lowest threshold up. So a year's total is judged
-    with the amount that higher thresholds are expected to have hidden.
+    The model is of the year ahead, with all losses from each cell's lowest threshold up. So a past
+    year is judged by its `restated` total.
     """
-    if period is None or (simulation is None and len(cells) > 1):
+    if period is None or total is None:
         return None, []
-    observed = [cell.losses for cell in cells if cell.losses]
-    exposure, shares = period.exposure, [0.05, 0.5, 0.95]
+    observed, exposure = [cell.losses for cell in cells if cell.losses], period.exposure
     booked = np.sum([np.bincount(each.years, each.amounts, exposure.size) for each in observed], 0)
     counts = np.sum([each.counts for each in observed], axis=0)
-    hidden = np.sum([_hidden(cell, exposure) for cell in cells], axis=0)
-    totals = booked + hidden[1]
-    if simulation is None:
-        loss, diversified = cells[0].loss, capital
-        band = loss.ppf(shares, rtol=1e-2)
-        places = [1 - loss.sf(total, rtol=1e-2) for total in totals]
-    else:
-        diversified = simulation.value_at_risk(level).value
-        band = np.quantile(simulation.totals, shares)
-        places = [np.mean(simulation.totals <= total) for total in totals]
+    expected, *hidden, totals = np.sum([cell.past for cell in cells if cell.past], axis=0)
+    band = total.predicted([0.05, 0.5, 0.95])
+    places = [1 - total.chance_above(each) for each in totals]
     whole = totals[exposure == 1]
     high, low = exceedance_test(whole - band[2], 0.05), exceedance_test(band[0] - whole, 0.05)
     findings = []
@@ -92,8 +86,10 @@ def back_test(
             events=int(counts[at]),
             total=booked[at],
             percentile=places[at] if exposure[at] == 1 else None,
-            unrecorded_events=hidden[0, at],
-            unrecorded=hidden[1, at],
+            unrecorded_events=hidden[0][at],
+            unrecorded=hidden[1][at],
+            expected_events=expected[at],
+            restated=totals[at],
         )
         for at, year in enumerate(period.years)
     ]
@@ -106,13 +102,3 @@ def back_test(
         years=years,
     )
     return record, findings
-
-
-def _hidden(cell: Cell, exposure: FloatArray) -> FloatArray:
-    """Two rows: the events and the amount that the cell's higher thresholds hid in each year."""
-    seen = cell.losses
-    if seen is None or seen.highest_threshold == seen.threshold:
-        return np.zeros((2, exposure.size))
-    columns = seen.thresholds, seen.years, seen.streams, seen.highest
-    shares = hidden_shares(cell.loss.severity, *columns, exposure.size)
-    return np.maximum(shares, 0.0) * exposure * cell.loss.frequency.mean()

@@ -2,21 +2,23 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
 import numpy as np
+from pydantic import BeforeValidator, Field
 
 from oprisk.core.errors import AccuracyError
 from oprisk.core.findings import Finding, Grade
-from oprisk.loss.annual import value_at_risk
+from oprisk.inference.capital.posterior import Draws
+from oprisk.inference.capital.total import Curves, Total
 from oprisk.loss.compound import Compound
-from oprisk.loss.portfolio import PortfolioSimulation
 from oprisk.study.cells import CellResult
 from oprisk.study.dependence import FEWEST_BEYOND, Diversified
 from oprisk.study.fitted.schema import FEW_EVENTS, BankAverage
 from oprisk.study.insurance import Insured
+from oprisk.study.settings.table import Common, listed
 from oprisk.study.steps import FAILED, Attempt, Failed, Figure, Range, Record, about
 
 GRADES: tuple[Grade, ...] = ("serious", "caution", "note")
@@ -25,20 +27,22 @@ _UNSUPPORTED = ("too-few-events", "wide-interval", "no-fit")
 _MATERIAL = 0.1
 _WIDE, _TOO_WIDE = 4, 100
 _SHORT_HISTORY = 5
-_LEVELS = (0.9, 0.95, 0.98, 0.99, 0.995, 0.999)
-_ACCURACY = 5e-3
 _CHANGES = {
-    "threshold-quartile": "Threshold of the fit raised to each cell's lower quartile",
-    "threshold-median": "Threshold of the fit raised to each cell's median",
-    "largest-removed": "The largest loss left out of the fit",
+    "largest-removed": "The largest loss left out",
     "largest-tenfold": "The largest loss ten times as large",
-    "lightest-family": "The lightest supported family in every cell",
-    "heaviest-family": "The heaviest supported family in every cell",
     "frequency-up": "Stress: 50% more losses",
     "severity-up": "Stress: the largest tenth of the losses 50% larger",
     "prior-lighter": "A lighter prior: tail weight lower by 0.2",
     "prior-heavier": "A heavier prior: tail weight higher by 0.2",
 }
+
+
+class BankSettings(Common):
+    return_periods: Annotated[
+        list[Annotated[float, Field(ge=2, le=10_000)]],
+        BeforeValidator(listed),
+        Field(max_length=20),
+    ] = [10.0, 20.0, 25.0, 50.0, 100.0, 200.0, 1000.0]  # noqa: RUF012
 
 
 class MethodTotal(Range):
@@ -69,6 +73,10 @@ class ReturnPeriod(Record):
     value_at_risk: Figure
     expected_shortfall: Figure
     diversified: float | None
+    low: float | None = None
+    high: float | None = None
+    diversified_low: float | None = None
+    diversified_high: float | None = None
 
 
 class Sensitivity(Record):
@@ -82,12 +90,6 @@ class GradedFinding(Record):
     grade: Grade
     message: str
     cell: str | None
-
-
-def total_capital(cells: Sequence[CellResult], interval: tuple[float, float]) -> Range:
-    """The sum, and its parameter `interval` widened if need be to hold it."""
-    value = math.fsum(cell.capital.value for cell in cells)
-    return Range(value=value, low=min(interval[0], value), high=max(interval[1], value))
 
 
 def capital_record(
@@ -131,30 +133,36 @@ def _method(cells: Sequence[CellResult], name: str) -> MethodTotal | None:
     )
 
 
-def return_periods(
-    losses: Collection[Compound], level: float, simulation: PortfolioSimulation | None
-) -> list[ReturnPeriod]:
-    """A row for each usual level and for capital's own. One that cannot be computed is left out."""
-    rows = []
-    for each in sorted({*_LEVELS, level}):
+def return_periods(draws: Draws, total: Total | None, settings: BankSettings) -> list[ReturnPeriod]:
+    """A row for each return period and for capital's own. One that has no figure is left out."""
+    rows, levels = [], [1 - 1 / years for years in settings.return_periods]
+    for level in sorted({round(each, 12): each for each in (*levels, settings.level)}.values()):
         with suppress(AccuracyError):
-            # At capital's own level the figures are at hand already, and more exactly.
-            rtol = 1e-4 if each == level else _ACCURACY
-            enough = simulation and simulation.years * (1 - each) >= FEWEST_BEYOND
+            summed = draws.summed(level)
+            shortfall = math.fsum(_shortfall(each.central, level) for each in draws.stated.values())
+            if draws.fitted:
+                shortfall += (total.curves if total else Curves(draws)).shortfall(level, summed)
+            joined: tuple[float | None, ...] = (None, None, None)
+            if total and len(draws.cells) > 1 and total.years * (1 - level) >= FEWEST_BEYOND:
+                joined = total.at(level, summed)
             row = ReturnPeriod(
-                years=round(1 / (1 - each), 6),
-                level=each,
-                value_at_risk=math.fsum(value_at_risk(loss, each, rtol) for loss in losses),
-                expected_shortfall=math.fsum(_shortfall(loss, each, rtol) for loss in losses),
-                diversified=simulation.value_at_risk(each).value if simulation and enough else None,
+                years=round(1 / (1 - level), 6),
+                level=level,
+                value_at_risk=summed.total.value,
+                low=summed.total.low,
+                high=summed.total.high,
+                expected_shortfall=shortfall,
+                **dict(
+                    zip(("diversified", "diversified_low", "diversified_high"), joined, strict=True)
+                ),
             )
             rows.append(row)
     return rows
 
 
-def _shortfall(loss: Compound, level: float, rtol: float) -> float:
+def _shortfall(loss: Compound, level: float) -> float:
     try:
-        return loss.expected_shortfall(level, rtol)
+        return loss.expected_shortfall(level)
     except AccuracyError:
         return loss.expected_shortfall(level, 0.05)
 
@@ -168,9 +176,6 @@ def sensitivities(cells: Sequence[CellResult]) -> list[Sensitivity]:
         parts = [cell.sensitivity.get(change, cell.capital.value) for cell in cells]
         found = [part for part in parts if not isinstance(part, Failed)]
         capital = math.fsum(found) if len(found) == len(parts) else FAILED
-        # A refit to a larger loss can favour a lighter model. That is no relief.
-        if change == "largest-tenfold" and not isinstance(capital, Failed):
-            capital = max(capital, math.fsum(cell.capital.value for cell in cells))
         rows.append(Sensitivity(change=change, description=description, capital=capital))
     return rows
 
@@ -209,7 +214,7 @@ def bank_findings(
         grave = value > 9 * rest and value > 100 * max(cell.largest for cell in cells) > 0
         facts = {"cell": top.name, "share": value / capital.value, "rest": about(rest)}
         yield Finding.of("dominant-cell", "serious" if grave else None, **facts)
-    if rare := [cell.name for cell in cells if cell.capital.value == 0]:
+    if rare := [cell.name for cell in cells if cell.capital.value == 0 < cell.frequency.rate]:
         part = ""
         if joined and joined.value:
             share = math.fsum(joined.allocation[name] for name in rare) / joined.value

@@ -10,7 +10,7 @@ import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,6 +23,7 @@ from oprisk.core.findings import Finding
 from oprisk.distributions.discrete import Discrete
 from oprisk.distributions.frequency import Frequency, NegativeBinomial, Poisson
 from oprisk.distributions.spliced import Spliced
+from oprisk.inference.capital.posterior import Figure as Ranged
 from oprisk.inference.severity.observations import Observations
 from oprisk.loss.annual import value_at_risk
 from oprisk.loss.compound import Compound
@@ -33,15 +34,17 @@ from oprisk.study.fitted.schema import (
     Count,
     Dispersion,
     Families,
+    Projected,
     RatePrior,
     Trend,
     Unfitted,
 )
 from oprisk.study.given.schema import CellGiven, Given
 from oprisk.study.insurance import Insurance, net_of
+from oprisk.study.period import Exposure, Outlook, Span
 from oprisk.study.reading import External
 from oprisk.study.settings.laws import FREQUENCIES, family_of
-from oprisk.study.settings.table import Amount, Common, Labels, Positive, Table, Text
+from oprisk.study.settings.table import Amount, Common, Labels, Positive, Text
 from oprisk.study.steps import Attempt, Figure, Range, Record, about, placed
 
 # The accuracy of figures that are only shown beside capital.
@@ -49,8 +52,11 @@ ROUGH = 2e-3
 Kind = Literal["losses", "scenario", "given"]
 
 
-class CellSettings(Table):
-    """A cell that the model file defines. It takes its events out of the automatic cells."""
+class CellSettings(Span):
+    """A cell that the model file defines. It takes its events out of the automatic cells.
+
+    `start` and `end` are the first and the last day of its business.
+    """
 
     name: Text
     business_lines: Labels = []
@@ -66,6 +72,7 @@ class CellSettings(Table):
     external: External | None = None
     insurance: Insurance | None = None
     given: Given | None = None
+    exposure: Exposure = {}
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,8 +81,9 @@ class CellLosses:
 
     The scope settles the range in which each could have been recorded. It was recorded from its
     entry in `thresholds`, of which `threshold` is the lowest, and is a lower bound if `censored`.
-    Its entry in `streams` stands for its entity, source and business line, and `highest` has the
-    highest threshold that this stream ever had. From there up, every year was recorded alike.
+    `highest` has the highest threshold that its entity, source and business line ever had. From
+    there up, every year was recorded alike. `prices` has the factor on its booked amount, and
+    `months` the number of its month. `event_types` has each type's share of the losses.
     """
 
     settings: CellSettings
@@ -88,8 +96,11 @@ class CellLosses:
     findings: tuple[Finding, ...]
     thresholds: FloatArray
     censored: NDArray[np.bool_]
-    streams: IntArray
     highest: FloatArray
+    prices: FloatArray
+    months: IntArray
+    event_types: Mapping[str, float]
+    outlook: Outlook
 
     @property
     def name(self) -> str:
@@ -126,6 +137,7 @@ class CellFrequency(Record):
     counts: list[int]
     dispersion: Dispersion | None
     trend: Trend | None
+    projected: Projected | None = None
 
 
 class Piece(Record):
@@ -165,13 +177,24 @@ class CellResult(Record):
     opinions: CellOpinions | None = None
 
 
+class PastYears(NamedTuple):
+    """For each year: the events `expected`, those that thresholds hid and their amount, and the
+    total as it would have been with the year ahead's number and size of losses."""
+
+    expected: FloatArray
+    unrecorded_events: FloatArray
+    unrecorded: FloatArray
+    restated: FloatArray
+
+
 @dataclass(frozen=True, eq=False)
 class Cell:
     """A cell's annual `loss`, and all else that depends on how that was found.
 
+    For a fitted cell, `loss` is the printed model, which matches the posterior at one level only.
     `sensitivity` has the VaR under each change that touches the cell.
     `ground_up` is the VaR with the unrecorded losses too, or None if the model cannot say.
-    `interval` is the 95% interval of its VaR, or None if the VaR is taken as known.
+    `past` has what the back-test needs of each past year.
     `doubt` is the factor by which the amounts of a cell with no `losses` may be wrong.
     `plotted` are the laws to draw against the losses, the cell's own first.
     """
@@ -184,31 +207,34 @@ class Cell:
     sensitivity: Mapping[str, Attempt]
     ground_up: float | None = None
     findings: tuple[Finding, ...] = ()
-    interval: tuple[float, float] | None = None
     doubt: float | None = None
     losses: CellLosses | None = None
     dispersion: Dispersion | None = None
     trend: Trend | None = None
+    projected: Projected | None = None
+    past: PastYears | None = None
     plotted: tuple[Any, ...] = ()
     averaged: CellAverage | None = None
     opinions: CellOpinions | None = None
 
 
-def cell_result(settings: Common, cell: Cell) -> tuple[CellResult, list[Finding]]:
-    """The cell's VaR by three methods and net of insurance, and all its findings."""
+def cell_result(
+    settings: Common, figures: tuple[Cell, Ranged, float]
+) -> tuple[CellResult, list[Finding]]:
+    """A cell with its capital and expected loss, its VaR by three methods, and its findings."""
+    cell, figure, mean = figures
     loss, count, net, seen = cell.loss, cell.loss.frequency, None, cell.losses
     with placed(cell=cell.name):
-        capital, mean = value_at_risk(loss, settings.level), loss.mean()
+        capital = value_at_risk(loss, settings.level)
         panjer, simulated = _panjer(loss, settings.level), _simulated(cell.name, loss, settings)
         findings = list(_disagreements(capital, panjer, simulated))
         if cell.insurance:
             net, on_policy = net_of(cell.insurance, cell.name, loss, settings)
             findings += on_policy
-    low, high = cell.interval or (capital.value, capital.value)
     methods = {"fft": capital, "panjer": panjer, "simulation": simulated}
     result = CellResult.of(
         cell,
-        capital=Range(value=capital.value, low=low, high=high),
+        capital=Range.of(figure),
         expected_loss=mean,
         net_of_insurance=net,
         methods={name: None if var is None else Range.of(var) for name, var in methods.items()},
@@ -276,7 +302,7 @@ def with_moments(rate: float, spread: float) -> Frequency:
 def more_often(loss: Compound, level: float) -> float:
     """The VaR with half as many losses again."""
     count = loss.frequency
-    more = with_moments(1.5 * count.mean(), count.variance() / count.mean())
+    more = with_moments(1.5 * count.mean(), count.variance() / (count.mean() or 1))
     return value_at_risk(Compound(more, loss.severity), level, ROUGH)
 
 

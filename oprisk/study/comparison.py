@@ -80,11 +80,12 @@ def comparison(earlier: Run, now: Run, losses: Mapping[str, Compound]) -> Compar
     for cell in now.cells:
         loss, steps = losses[cell.name], {"added": cell.capital}
         if old := before.pop(cell.name, None):
-            count = loss.frequency
+            refitted = recounted = cell.capital
+            if earlier.level != now.level:
+                refitted = recounted = value_at_risk(loss, earlier.level)
             if (old.rate, old.variance) != (cell.rate, cell.variance):
                 count = with_moments(old.rate, old.variance / (old.rate or 1))
-            refitted = value_at_risk(Compound(count, loss.severity), earlier.level)
-            recounted = value_at_risk(loss, earlier.level)
+                refitted = value_at_risk(Compound(count, loss.severity), earlier.level)
             steps = {
                 "severity": refitted - old.capital,
                 "frequency": recounted - refitted,

@@ -1,6 +1,6 @@
 """The copula that joins the cells, and the VaR of their total under it."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from concurrent.futures import Executor
 from typing import Annotated, Any, Literal, Self
 
@@ -16,7 +16,8 @@ from oprisk.distributions.copulas.archimedean import (
 )
 from oprisk.distributions.copulas.base import ComonotonicCopula, Copula, IndependentCopula
 from oprisk.distributions.copulas.elliptical import GaussianCopula, StudentTCopula
-from oprisk.loss.compound import Compound
+from oprisk.inference.capital.posterior import Draws, Summed
+from oprisk.inference.capital.total import Curves, Total
 from oprisk.loss.portfolio import Portfolio, PortfolioSimulation
 from oprisk.study.settings.table import Choice, Common, SheetFile, Text
 from oprisk.study.steps import Figure, Range, placed
@@ -150,45 +151,47 @@ def suited(dependence: Dependence, cells: Sequence[str], theirs: Sequence[str]) 
 
 
 def diversify(
-    losses: Mapping[str, Compound],
-    capital: float,
+    draws: Draws,
+    summed: Summed,
     dependence: Dependence,
     settings: Common,
     executor: Executor | None,
-) -> tuple[Diversified | None, PortfolioSimulation | None, list[Finding]]:
-    """The VaR of the total under the `dependence` and under others, and its allocation."""
-    if len(losses) == 1:
-        return None, None, []
+) -> tuple[Diversified | None, Total | None, list[Finding]]:
+    """The VaR of the total under the `dependence` and under others, and the total's years."""
     (name, copula), level = dependence.chosen(), settings.level
-    portfolio, years = Portfolio(dict(losses), copula), settings.computation.simulated_years
+    years, seed = settings.computation.simulated_years, settings.seed_for("", "copula")
+    curves, shared = Curves(draws), executor if years >= _YEARS_WORTH_SHARING else None
     try:
-        simulation = simulated(portfolio, settings, executor)
+        if len(draws.cells) == 1:
+            return None, curves.joined(IndependentCopula(), years, seed, shared), []
+        total = curves.joined(copula, years, seed, shared)
     except AccuracyError as error:
         return None, None, [Finding.of("no-diversified-figure", cause=error)]
-    diversified, gaussian = simulation.value_at_risk(level), {"copula": "gaussian"}
+    gaussian = dependence.model_copy(update={"copula": "gaussian"})
     others = [
         Dependence(copula="independent").chosen(),
-        *([] if dependence.theta else [dependence.model_copy(update=gaussian).chosen()]),
+        *([] if dependence.theta else [gaussian.chosen()]),
         (name, copula),
         Dependence(kendall_tau=0.5, df=dependence.df).chosen(),
     ]
-    alternatives = []
+    alternatives = {}
     for label, other in dict(others).items():
-        estimate = diversified
-        if label != name:
-            again = simulated(portfolio.with_copula(other), settings, executor)
-            estimate = again.value_at_risk(level)
-        alternatives.append(Alternative.of(estimate, copula=label))
+        own = total if label == name else curves.joined(other, years, seed, shared)
+        value, (low, high) = own.at(level, summed).value, own.error(level)
+        alternatives[label] = Alternative(
+            copula=label, value=value, low=low * value, high=high * value
+        )
+    diversified = alternatives[name]
     # VaR is allocated, not ES: with a heavy tail, one or two simulated years would decide the ES.
-    parts = {cell: part.value for cell, part in simulation.allocate(level, measure="var").items()}
+    parts = dict(zip(draws.cells, diversified.value * total.shares(level), strict=True))
     record = Diversified.of(
-        diversified, copula=name, years=years, alternatives=alternatives, allocation=parts
+        diversified, years=years, alternatives=[*alternatives.values()], allocation=parts
     )
     findings = []
     if (beyond := years * (1 - level)) < FEWEST_BEYOND:
         findings.append(Finding.of("few-simulated-years", beyond=beyond, years=years))
-    if diversified.low > capital:
+    if diversified.low > summed.total.value:
         findings.append(Finding.of("negative-diversification"))
     if dependence.copula == "gaussian":
         findings.append(Finding.of("gaussian-copula"))
-    return record, simulation, findings
+    return record, total, findings

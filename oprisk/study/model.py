@@ -22,6 +22,7 @@ from pydantic import Field, PrivateAttr, model_validator
 from oprisk.core.errors import InputError
 from oprisk.core.findings import Finding, carrying_findings
 from oprisk.records.result import LossRecords
+from oprisk.study.bank import BankSettings
 from oprisk.study.dependence import Dependence
 from oprisk.study.fitted.schema import FitSettings
 from oprisk.study.formulas import Basel, Solvency
@@ -46,7 +47,7 @@ class Origin:
     sha256: str = field(default="", compare=False)
 
 
-class Model(ScopeSettings, FitSettings, InsuranceSettings):
+class Model(ScopeSettings, FitSettings, BankSettings, InsuranceSettings):
     """Everything that decides a study's results, apart from the losses.
 
     The keys at the top of the file are inherited from the subjects that use them.

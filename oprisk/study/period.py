@@ -1,24 +1,32 @@
 """The time over which losses were collected, and each year's share of it."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from datetime import date, timedelta
-from typing import Annotated, Self
+from typing import Annotated, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from oprisk.core.arrays import FloatArray
 from oprisk.core.errors import InputError
 from oprisk.core.findings import Finding
 from oprisk.regulation.inputs import financial_years, year_name
-from oprisk.study.settings.table import Day, Table, Whole
+from oprisk.study.settings.table import Amount, Day, Table, Whole
 
 # A stretch at either end of the first or last year is taken as unobserved if this many events
 # were to be expected in it and none came: a chance of 0.7%.
 _TELLING_GAP = 5.0
 _DAY = timedelta(1)
+
+
+Year = Annotated[str, Field(pattern=r"^[0-9]{4}$")]
+# TOML and JSON have the years as text, and Python has them as numbers.
+Exposure = Annotated[
+    dict[Year, Amount],
+    BeforeValidator(lambda v: {str(k): v[k] for k in v} if isinstance(v, dict) else v),
+]
 
 
 class Span(Table):
@@ -68,16 +76,54 @@ class Period:
     @property
     def exposure(self) -> FloatArray:
         """The share of each of those years that lies in the period."""
+        return self.shares_within(Span())
+
+    def shares_within(self, span: Span) -> FloatArray:
+        """The share of each of those years that lies both in the period and in the `span`."""
+        start, end = max(self.start, span.start or date.min), min(self.end, span.end or date.max)
         shares = []
         for year in self.years:
             opening, following = (date(each, self.first_month, 1) for each in (year, year + 1))
-            observed = min(self.end + _DAY, following) - max(self.start, opening)
-            shares.append(observed / (following - opening))
+            observed = min(end + _DAY, following) - max(start, opening)
+            shares.append(max(observed / (following - opening), 0.0))
         return np.array(shares)
 
     def positions(self, days: ArrayLike) -> np.ndarray:
         """The place of each day's year in `years`."""
         return financial_years(days, self.first_month) - self.years[0]
+
+
+class Outlook(NamedTuple):
+    """How each past year of a cell stands to the year ahead, which is the one after the period.
+
+    `exposure` is the part of it for which the cell was observed, times its volume of business over
+    that of the year ahead. `ages` are the years between their middles. `ahead` is the part of the
+    year ahead for which the cell exists.
+    """
+
+    exposure: FloatArray
+    ages: FloatArray
+    ahead: float = 1.0
+
+
+def outlook(period: Period, span: Span, volumes: Mapping[str, float]) -> Outlook:
+    """The outlook of a cell that exists during `span`, with these `volumes` of business by year."""
+    shares, parts = period.shares_within(span), period.exposure
+    ages = 0.5 + parts[::-1].cumsum()[::-1] - parts / 2
+    ahead = 1.0 if span.end is None else float(np.clip((span.end - period.end).days / 365, 0, 1))
+    if not volumes:
+        return Outlook(shares, ages, ahead)
+    needed = [year for year, share in zip(period.years, shares, strict=True) if share]
+    needed += [int(financial_years([period.end + _DAY], period.first_month)[0])] * (ahead > 0)
+    if missing := [str(year) for year in dict.fromkeys(needed) if str(year) not in volumes]:
+        raise InputError(
+            f"It has no volume for {', '.join(missing)}. Give one for every year of the period, "
+            "and last for the year ahead.",
+            key="exposure",
+        )
+    coming = volumes[max(volumes)]
+    past = np.array([volumes.get(str(year), 0.0) for year in period.years])
+    return Outlook(shares * past / (coming or past.max() or 1.0), ages, ahead * (coming > 0))
 
 
 def observed_period(days: np.ndarray, stated: Observation) -> Period:

@@ -11,6 +11,7 @@ from typing import Any
 from oprisk.core.errors import InputError
 from oprisk.core.findings import Finding, carrying_findings
 from oprisk.core.version import __version__
+from oprisk.inference.capital.draws import DRAWS
 from oprisk.study.back_test import back_test
 from oprisk.study.bank import (
     bank_findings,
@@ -18,7 +19,6 @@ from oprisk.study.bank import (
     graded,
     return_periods,
     sensitivities,
-    total_capital,
 )
 from oprisk.study.cells import Cell, cell_result
 from oprisk.study.comparison import Run, comparison
@@ -32,7 +32,7 @@ from oprisk.study.model import Model, with_tables
 from oprisk.study.reading import Data, Losses, read_all_losses
 from oprisk.study.scenarios import bank_opinion, scenario_cell
 from oprisk.study.scope import Note, Scope, settle_scope
-from oprisk.study.steps import Workers
+from oprisk.study.steps import Range, Workers
 from oprisk.study.stored import Results
 
 _LIBRARIES = ("numpy", "scipy", "pandas", "pydantic", "matplotlib")
@@ -66,16 +66,19 @@ def compute_study(
         until = partial(_scope, losses, model)
         fitted = fit_cells(scope, stated, model.scenarios, model, until, workers)
         cells, annual = fitted.cells, {cell.name: cell.loss for cell in fitted.cells}
-        figures = workers.map("Checking cells", partial(cell_result, model), cells)
+        summed, means = fitted.summed, fitted.draws.expected_losses()
+        parts = [(cell, summed.cells[cell.name], means[cell.name]) for cell in cells]
+        figures = workers.map("Checking cells", partial(cell_result, model), parts)
         rows = [row for row, _ in figures]
 
         workers.progress("Joining the cells", 0, 1)
-        total = total_capital(rows, fitted.interval)
+        total = Range.of(summed.total)
         insured, on_insurance = insured_capital(
             [(r.capital, r.net_of_insurance) for r in rows], model
         )
-        joined, years, on_joined = diversify(annual, total.value, dependence, model, executor)
-        past, on_past = back_test(cells, scope.period if scope else None, years, total.value, level)
+        joined, years, on_joined = diversify(fitted.draws, summed, dependence, model, executor)
+        period, diversified = scope.period if scope else None, (joined or total).value
+        past, on_past = back_test(cells, period, years, total.value, diversified, level)
         opinion, on_opinion = bank_opinion(model.scenarios, rows, fitted.moved)
         owner = Owner(
             [c for c in model.cells if c.given], model.given, model.dependence, model.threshold
@@ -86,10 +89,10 @@ def compute_study(
         on_file = records.findings if records else ()
         on_bank = bank_findings(total, joined, rows, data.years, level)
         notes: list[Note] = [*on_tables, *on_given, *on_bank]
-        notes += [*on_opinion, *fitted.findings, *on_file, *(scope.notes if scope else ())]
+        notes += [*on_opinion, *fitted.notes, *on_file, *(scope.notes if scope else ())]
         notes += [*on_insurance, *on_stated, *on_joined, *on_past, *on_formulas]
         findings = graded((note for note in notes if isinstance(note, Finding)), figures)
-        how = {"draws": fitted.draws, "method": fitted.method, "averaged": fitted.averaged}
+        how = {"draws": DRAWS if scope else 0, "method": fitted.method, "averaged": fitted.averaged}
         results = Results(
             capital=capital_record(
                 rows, total, joined, findings, level=level, net_of_insurance=insured, **how
@@ -99,7 +102,7 @@ def compute_study(
             data=data,
             cells=[row for row, _ in figures],
             dependence=joined,
-            return_periods=return_periods(annual.values(), level, years),
+            return_periods=return_periods(fitted.draws, years, model),
             sensitivity=sensitivities(rows),
             back_test=past,
             standard_formula=formulas,

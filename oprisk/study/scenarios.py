@@ -124,7 +124,6 @@ def scenario_cell(settings: ScenarioSettings, level: float) -> Cell:
             sensitivity={"frequency-up": more_often(loss, level)},
             ground_up=capital,
             findings=tuple(scenario.findings),
-            interval=(capital / doubt, capital * doubt) if doubt else None,
             doubt=doubt,
         )
 

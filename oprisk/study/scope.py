@@ -9,7 +9,7 @@ This step alone settles the range in which each loss could have been recorded.
 import calendar
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from datetime import timedelta
+from datetime import date, timedelta
 from typing import Annotated, Literal, Self, get_args
 
 import numpy as np
@@ -26,7 +26,17 @@ from oprisk.records.result import LossRecords
 from oprisk.regulation.basel3 import name_events
 from oprisk.study.cells import CellLosses, CellSettings
 from oprisk.study.given.schema import MOST_LOSSES_A_YEAR
-from oprisk.study.period import Observation, Period, Span, empty_years, observed_period
+from oprisk.study.period import (
+    Exposure,
+    Observation,
+    Outlook,
+    Period,
+    Span,
+    Year,
+    empty_years,
+    observed_period,
+    outlook,
+)
 from oprisk.study.reading import Data, External, LeftOut, reconciliation
 from oprisk.study.settings.laws import key_for
 from oprisk.study.settings.table import (
@@ -74,7 +84,8 @@ class ScopeSettings(Table):
     censored_at: Positive | None = None
     include_credit_related: bool = False
     period: Observation = Observation()
-    inflation: dict[Annotated[str, Field(pattern=r"^[0-9]{4}$")], Positive] = {}
+    inflation: dict[Year, Positive] = {}
+    exposure: Exposure = {}
     pooling: Pooling = Pooling()
     cells: Annotated[list[CellSettings], Field(max_length=MOST_CELLS)] = []
 
@@ -85,7 +96,7 @@ class Scope:
 
     Beside the reader's columns, `events` has `year` (a position in `exposure`), `factor` (to
     today's prices) and `cell` (a position in the model's cells, or `AUTOMATIC`). Its `threshold`
-    is the one that applies to the event; `stream` and `highest` are as in `CellLosses`.
+    is the one that applies to the event, and `highest` is as in `CellLosses`.
     """
 
     events: pd.DataFrame
@@ -516,11 +527,37 @@ def _cell(
         findings=tuple(findings),
         thresholds=events.threshold.to_numpy()[order],
         censored=censored[order],
-        streams=events.stream.to_numpy()[order],
         highest=events.highest.to_numpy()[order],
+        prices=events.factor.to_numpy()[order],
+        months=(12 * events.date.dt.year + events.date.dt.month - 1).fillna(0).to_numpy(int)[order],
+        event_types=events.event_type.value_counts(normalize=True).to_dict(),
+        outlook=_outlook(cell, events, scope, cell.exposure or settings.exposure),
     )
     _require_usable(losses)
     return losses, notes
+
+
+def _outlook(
+    cell: CellSettings, events: pd.DataFrame, scope: Scope, volumes: Mapping[str, float]
+) -> Outlook:
+    """The cell's outlook, once its `events` are seen to lie where it had any business."""
+    if scope.period is None:
+        if volumes or cell.start or cell.end:
+            raise InputError("exposure, start and end need the losses' dates, and there are none.")
+        return Outlook(scope.exposure, np.zeros(1))
+    found, days = outlook(scope.period, cell, volumes), events.date.dt.date
+    for key, fault, outside in (
+        ("end", f"after the cell's end, {cell.end}", days > (cell.end or date.max)),
+        ("start", f"before the cell's start, {cell.start}", days < (cell.start or date.min)),
+        ("exposure", "in a year whose exposure is 0", found.exposure[events.year] == 0),
+    ):
+        if outside.any():
+            first = events[outside].iloc[0]
+            reason = f"The loss of {first.date:%Y-%m-%d} (line {first.line}) is {fault}"
+            raise InputError(f"{reason}. Correct the one or the other.", key=key)
+    if not found.exposure.any():
+        raise InputError("The cell has no business in the period. Make it a scenario.")
+    return found
 
 
 def _require_usable(losses: CellLosses) -> None:

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 import oprisk as op
+from oprisk.inference.capital.total import Curves
 from oprisk.study import cells
 from tests.study.helpers import (
     AVERAGED,
@@ -155,18 +156,20 @@ STUDIES = [
     ("censored-losses", of(ONE, LOGNORMAL + f"censored_at = {GROSS.max()}"), SOUND),
     ("cap", CAPPED, SOUND),
     ("cap-exceeded", CAP_TOO_LOW, CAPPED),
-    ("trend", of(bank(MILD, rates=np.arange(10, 60, 5))), SOUND),
+    ("trend", of(bank(MILD, rates=np.arange(60, 10, -5))), SOUND),
+    ("drift", of(bank(MILD, rates=np.arange(10, 60, 5))), SOUND),
+    ("threshold-changed", of(ONE[(ONE.Date < "2021") | (GROSS > 8000)]), SOUND),
+    ("silent-cell", of(TWO[(TWO.Date < "2021") | (TWO.index < len(ONE))]), SOUND_PAIR),
+    ("prior-decides", of(bank(POWER, rates=0.5), AVERAGED), SOUND_AVERAGE),
     ("late-reporting", LATE, SOUND),
     ("prior", PRIOR, SOUND),
     ("poisson-assumed", PRIOR, of(ONE, CELL + "prior = { mean = 30, low = 25, high = 35 }")),
-    ("small-cell", RIGHT, SOUND),
     ("too-few-events", RIGHT, SOUND),
     ("no-fit", of(register([100.0] * 200), AVERAGED), SOUND),
-    ("tied-amounts", of(register(GROSS.clip(upper=20_000))), SOUND),
+    ("limit-inferred", of(register(GROSS.clip(upper=20_000))), SOUND),
     ("fit-rejected", of(TWO_LAWS, LOGNORMAL + "automatic_splice = false"), SOUND),
     ("family-matters", of(bank(op.Lognormal(9, 1.5), rates=10), AVERAGED), SOUND),
     ("family-not-averaged", of(ONE, AVERAGED + 'families = "gamma"'), SOUND_AVERAGE),
-    ("no-expected-loss", of(bank(op.GPD(1.5, 1e4)), 'families = "gpd"'), SOUND),
     ("best-fit-retired", of(ONE, 'method = "best-fit"\n' + ONE_FAMILY), SOUND_AVERAGE),
     (
         "few-simulated-years",
@@ -198,7 +201,7 @@ STUDIES = [
     ("back-test", of(scaled(ONE, **{f"y{year}": 3 for year in range(2016, 2026, 2)})), SOUND),
     (
         "no-diversified-figure",
-        with_fault(op.Portfolio, "simulate", mock.Mock(side_effect=op.AccuracyError), TWO),
+        with_fault(Curves, "joined", mock.Mock(side_effect=op.AccuracyError), TWO),
         SOUND_PAIR,
     ),
     ("gaussian-copula", of(TWO, LOGNORMAL + '[dependence]\ncopula = "gaussian"'), SOUND_PAIR),

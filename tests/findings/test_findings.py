@@ -11,11 +11,8 @@ from tests.findings import library, reader, study
 
 CASES = [*library.CASES, *reader.CASES, *study.CASES]
 
-# The files of the catalogue whose every code must have a case.
-SUBJECTS = ["study", "library", "reader"]
 
-
-@pytest.mark.parametrize("subject", SUBJECTS)
+@pytest.mark.parametrize("subject", catalogue())
 def test_every_code_of_the_catalogue_has_its_cases(subject):
     assert set(catalogue()[subject]) - {code for code, *_ in CASES} == set()
 

@@ -92,8 +92,8 @@ def test_the_tables_add_up_as_printed(bank):
 
 
 def test_the_page_states_the_recorded_coverage(bank):
-    page, results = bank
-    trials = [row for row in measured_coverage() if row["method"] == results["capital"]["method"]]
+    page, _ = bank
+    trials = measured_coverage()
     stated = [row[:2] for row in table_rows(page, "Interval held the truth")]
     assert stated == [[row["design"], f"{row['held']:.0%}"] for row in trials]
     held = [row["held"] for row in trials]
@@ -102,10 +102,8 @@ def test_the_page_states_the_recorded_coverage(bank):
 
 def test_the_pages_coverage_is_that_of_the_recorded_benchmark():
     recorded = measurements("trust_report").query("measure.str.contains('hold the truth')")
-    held = {r["design"]: r["held"] for r in measured_coverage() if r["method"] == "averaged"}
-    # The page shows the banks on which both methods ran.
-    recorded = recorded[recorded.detail.str.startswith("Best fit")]
-    assert len(recorded) == 7
+    held = {r["design"]: r["held"] for r in measured_coverage()}
+    assert len(recorded) > 20
     assert [held[design] for design in recorded.work] == pytest.approx(
         list(recorded.value), abs=1e-3
     )
@@ -119,8 +117,8 @@ def test_the_first_screen_says_when_the_data_cannot_support_the_figure(tmp_path,
 
 @pytest.fixture(scope="module")
 def capped(tmp_path_factory):
-    losses = register(lognormal(300).clip(max=60_000))
-    return page_in(report(tmp_path_factory.mktemp("capped"), losses, LOGNORMAL))
+    model = LOGNORMAL + '[[cells]]\nname = "Capped"\ncap = 60_000'
+    return page_in(report(tmp_path_factory.mktemp("capped"), register(lognormal(300)), model))
 
 
 def test_any_other_serious_finding_bars_the_figure(capped):

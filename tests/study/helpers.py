@@ -4,6 +4,7 @@ import contextlib
 import io
 import json
 import tomllib
+from dataclasses import replace
 from typing import NamedTuple
 from unittest import mock
 
@@ -14,7 +15,9 @@ from scipy import stats
 
 from oprisk.cli import main
 from oprisk.core.findings import carrying_findings
+from oprisk.inference.capital.posterior import Posterior
 from oprisk.present.report.study import run_study
+from oprisk.study.fitted.history import history_of
 from oprisk.study.fitted.single import SingleFits
 from oprisk.study.model import model_from
 from oprisk.study.reading import read_register
@@ -97,7 +100,10 @@ def cells_of(losses, model="", **settings):
 def fitted(losses, model=""):
     """The single fits to the first cell, with no interval and no checks."""
     with carrying_findings():
-        return SingleFits.of(cells_of(losses, model)[0], model_from(tomllib.loads(model)))
+        cell, settings = cells_of(losses, model)[0], model_from(tomllib.loads(model))
+        history = replace(history_of(cell, settings, []), restated=False)
+        [weighed] = Posterior({"": history}, settings.prior.belief).weighed.values()
+        return SingleFits.of(cell, weighed.candidates.ahead, settings)
 
 
 def grades(results):

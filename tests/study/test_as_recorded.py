@@ -7,7 +7,6 @@ from scipy import optimize, stats
 
 import oprisk as op
 from oprisk import InputError
-from oprisk.inference.diagnostics.back_test import hidden_shares
 from tests.study.helpers import (
     AVERAGED,
     SINGLE,
@@ -25,7 +24,15 @@ TOP = 'threshold = 10_000\nfamilies = "lognormal"\n'
 EARLY = "[[thresholds]]\namount = 100_000\nend = 2020-12-31\n"
 BRANCH = '[[thresholds]]\namount = 60_000\nentity = "branch"\n'
 CELL = '[[cells]]\nname = "Mine"\n'
-FALSE_ALARMS = {"trend", "poisson-assumed", "back-test", "year-too-small", "threshold-too-low"}
+FALSE_ALARMS = {
+    "trend",
+    "drift",
+    "threshold-changed",
+    "poisson-assumed",
+    "back-test",
+    "year-too-small",
+    "threshold-too-low",
+}
 
 EVERY_LOSS = random_register(LAW, RATE, seed=0).assign(
     **{"Legal entity": lambda rows: np.resize(["Head office", "Branch", "Branch"], len(rows))}
@@ -77,7 +84,7 @@ def test_a_change_of_threshold_is_no_change_of_risk(stated):
     method, results = stated
     assert not FALSE_ALARMS & set(grades(results))
     assert results.cells[0].frequency.family == "poisson"
-    assert "trend" in grades(study(NO_COLUMN, method + TOP))
+    assert "threshold-changed" in grades(study(NO_COLUMN, method + TOP))
 
 
 def test_the_back_test_adds_what_was_not_recorded(stated):
@@ -102,7 +109,7 @@ def test_losses_below_their_own_threshold_are_left_out_and_a_true_trend_still_sh
     results = study(fewer, AVERAGED + TOP + EARLY)
     [left_out] = results.data.events_left_out
     assert left_out.events == ((fewer.Date < "2021") & (fewer["Gross loss"] < 100_000)).sum()
-    assert "trend" in grades(results)
+    assert "drift" in grades(results)
 
 
 def test_overdispersion_is_carried_from_the_losses_that_every_year_recorded():
@@ -111,15 +118,6 @@ def test_overdispersion_is_carried_from_the_losses_that_every_year_recorded():
     kept = losses[(losses.Date > "2021") | (losses["Gross loss"] >= 100_000)]
     count = study(kept, AVERAGED + TOP + EARLY).cells[0].frequency
     assert 0.12 < (count.variance - count.rate) / count.rate**2 < 0.5
-
-
-def test_what_thresholds_hide_has_a_closed_form_for_exponential_losses():
-    law, u = op.Exponential(1.0), 2.0
-    # One stream, with a threshold of 2 in the first year and no loss in the third.
-    columns = np.array([u, 0]), np.array([0, 1]), np.array([0, 0]), np.array([u, u])
-    chance, amount = hidden_shares(law, *columns, 3)
-    assert chance == pytest.approx(np.array([1, 0, 1]) * (1 - np.exp(-u)))
-    assert amount == pytest.approx(np.array([1, 0, 1]) * (1 - (1 + u) * np.exp(-u)))
 
 
 def test_a_splice_gets_the_share_of_all_losses_and_not_of_those_recorded():
@@ -136,7 +134,7 @@ def test_censored_amounts_count_as_lower_bounds(method):
     assert lognormal_fit(results) == pytest.approx(expected, rel=1e-4)
     assert results.capital.low < TRUTH.value_at_risk(0.999) < results.capital.high
     assert grades(results)["censored-losses"] == "note"
-    assert "tied-amounts" not in grades(results)
+    assert "limit-inferred" not in grades(results)
 
 
 def test_a_column_that_marks_amounts_is_the_same_as_censored_at():
@@ -168,7 +166,7 @@ def test_a_cap_limits_every_loss_and_a_loss_above_it_is_serious(method):
     assert max(row.capital for row in results.sensitivity) < 4 * cap
     assert results.capital.expected_loss < cap
     assert grades(results)["cap"] == "caution"
-    assert not {"cap-exceeded", "no-expected-loss"} & set(grades(results))
+    assert "cap-exceeded" not in grades(results)
     [cell] = cells_of(losses, threshold=10_000, cells=[{"name": "Mine", "cap": 1e6}])
     assert {each.code: each.grade for each in cell.findings}["cap-exceeded"] == "serious"
 

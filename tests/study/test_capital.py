@@ -150,7 +150,7 @@ def test_the_interval_of_a_single_fit_holds_the_truth_if_its_family_is_right():
         fits = fitted(
             random_register(law, 20, seed), f'threshold = {THRESHOLD}\nfamilies = "gamma"'
         )
-        draws = fits.draws(39)
-        misses += not draws.min() <= truth <= draws.max()
+        low, high = np.quantile(fits.draws().at(0.999), [0.025, 0.975])
+        misses += not low <= truth <= high
     # With a coverage of 95%, five misses or more in 20 have a chance of 0.3%.
     assert misses < 5

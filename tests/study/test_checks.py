@@ -9,11 +9,10 @@ import pytest
 
 import oprisk as op
 from oprisk.core.errors import AccuracyError
+from oprisk.inference.capital.total import Curves
 from oprisk.inference.diagnostics.hidden_threshold import threshold_above_strays
 from oprisk.inference.frequency import last_year_test
 from oprisk.study.cells import stresses
-from oprisk.study.fitted.averaged import AveragedBank, AveragedCell
-from oprisk.study.model import model_from
 from oprisk.study.steps import FAILED, about
 from tests.study.helpers import (
     DAMAGE,
@@ -52,10 +51,7 @@ def test_the_seed_hardly_moves_capital():
 
 
 def averaged_capital(losses):
-    model = model_from({"threshold": 10_000})
-    with op.carrying_findings():
-        cells = [AveragedCell.of(cell, model) for cell in cells_of(losses, FROM_10_000)]
-        return AveragedBank(cells, model).average.estimate.value
+    return study(losses, FROM_10_000).capital.value
 
 
 @pytest.mark.parametrize("name", ["two-hundredth-loss", "thirtieth-loss", "family-flips"])
@@ -186,7 +182,7 @@ def test_cells_that_cannot_be_joined_leave_capital_and_a_caution(monkeypatch):
     def fail(*_, **__):
         raise AccuracyError("The grid is too small.")
 
-    monkeypatch.setattr(op.Portfolio, "simulate", fail)
+    monkeypatch.setattr(Curves, "joined", fail)
     results = study(bank(MILD, MILD), LOGNORMAL)
     assert "grid is too small" in message(results, "no-diversified-figure")
     assert (results.capital.diversified, results.back_test) == (FAILED, None)

@@ -109,10 +109,14 @@ def test_the_tables_hold_numbers_that_add_up(bank):
 def test_infinite_failed_and_absent_are_all_null_in_json_and_apart_in_python():
     amounts = stats.genpareto(1.3, scale=1e4).rvs(300, random_state=0).round(2)
     stored = study(register(amounts), 'families = "gpd"').as_json()
-    assert stored["capital"]["expected_loss"] is stored["capital"]["net_of_insurance"] is None
+    assert (
+        stored["return_periods"][0]["expected_shortfall"]
+        is stored["capital"]["net_of_insurance"]
+        is None
+    )
     stored["sensitivity"][0]["capital"] = None
     results = Results.model_validate(stored)
-    assert results.capital.expected_loss == math.inf
+    assert results.return_periods[0].expected_shortfall == math.inf
     assert results.sensitivity[0].capital is FAILED
     assert results.capital.net_of_insurance is None
     assert results.as_json() == stored

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 
+import oprisk as op
 from oprisk import Finding, InputError
 from tests.study.helpers import (
     DAMAGE,
@@ -94,8 +95,8 @@ def test_a_column_of_amounts_needs_its_years(method):
 
 @both_methods
 def test_counts_that_vary_too_much_are_negative_binomial_and_a_trend_is_found(method):
-    counts = [10, 20, 32, 38, 52, 60, 68, 80]
-    results = study(yearly(counts), method + ONE_FAMILY)
+    counts = [80, 68, 60, 52, 38, 32, 20, 10]
+    results = study(yearly(counts), method + ONE_FAMILY + "infer = []")
     frequency = results["cells"][0]["frequency"]
     assert frequency["family"] == "negative-binomial"
     assert frequency["dispersion"]["index"] == pytest.approx(np.var(counts, ddof=1) / 45)
@@ -109,7 +110,7 @@ def test_counts_that_vary_too_much_are_negative_binomial_and_a_trend_is_found(me
 
 def test_a_trend_must_show_against_both_kinds_of_scatter():
     def p_value(counts):
-        return fitted(yearly(counts), LOGNORMAL).frequency.trend.p_value
+        return study(yearly(counts), LOGNORMAL).cells[0].frequency.trend.p_value
 
     noisy = [20, 70, 30, 90]
     assert p_value(noisy) == pytest.approx(stats.linregress(range(4), noisy).pvalue)
@@ -169,12 +170,12 @@ def test_a_family_that_fails_is_reported_and_the_rest_go_on():
     assert failures[severity["family"]] is None
 
 
-@both_methods
-def test_an_infinite_mean_is_named_and_leaves_no_expected_loss(method):
-    losses = register(quantiles(stats.genpareto(1.3, scale=1e4), 1500))
-    results = study(losses, method)
-    assert grades(results)["no-expected-loss"] == "caution"
-    assert results["capital"]["expected_loss"] is results["capital"]["less_expected_loss"] is None
+def test_a_tail_with_no_mean_has_an_expected_loss_up_to_the_loss_of_10_000_years():
+    law = op.GPD(1.3, 1e4)
+    results = study(register(quantiles(law, 1500)), 'families = "gpd"\nautomatic_splice = false')
+    truth = 150 * law.limited_mean(law.isf(1 / 150e4))
+    assert results.capital.expected_loss == pytest.approx(truth, rel=0.15)
+    assert results.return_periods[0].expected_shortfall == np.inf
 
 
 @pytest.mark.parametrize(
@@ -189,16 +190,17 @@ def test_data_that_cannot_support_the_figure_still_give_results(amounts, code):
 
 
 @both_methods
-def test_a_cap_on_the_amounts_is_serious(method):
+def test_a_pile_at_the_largest_amount_is_taken_for_a_limit(method):
     results = study(register(np.minimum(lognormal(300), 60_000)), method + ONE_FAMILY)
-    assert grades(results)["tied-amounts"] == "serious"
+    assert grades(results)["limit-inferred"] == "caution"
 
 
 def test_a_finding_in_an_immaterial_cell_drops_a_grade():
     large = register(lognormal(200))
+    model = LOGNORMAL + f'[[cells]]\nname = "Capped"\nevent_types = "{DAMAGE}"\ncap = 1e9'
     for mu, grade in ((5, "note"), (10, "caution")):
-        results = study(joined(large, register(lognormal(50, mu), kind=DAMAGE)), LOGNORMAL)
-        assert grades(results)["small-cell"] == grade
+        results = study(joined(large, register(lognormal(50, mu), kind=DAMAGE)), model)
+        assert grades(results)["cap"] == grade
 
 
 def test_no_cell_is_merged_however_small():
@@ -238,4 +240,4 @@ def test_a_cell_too_small_for_its_stated_family_is_averaged():
         (1, False),
         (100, True),
     ]
-    assert any("No single fit exists" in each.message for each in results.findings)
+    assert any("have no fit" in each.message for each in results.findings)

@@ -10,9 +10,11 @@ from bs4 import BeautifulSoup
 from scipy import integrate, optimize, stats
 
 import oprisk as op
+from oprisk.inference.capital.draws import StatedDraws
+from oprisk.inference.capital.posterior import Draws
 from oprisk.present.report.study import run_study
 from oprisk.present.report.tables import workbook
-from oprisk.study.bank import return_periods
+from oprisk.study.bank import BankSettings, return_periods
 from tests.study.helpers import QUICK, joined, lognormal, oprisk, register
 
 FORMULA = '=HYPERLINK("http://example.com")'
@@ -70,9 +72,21 @@ def test_the_page_has_the_return_periods_and_a_tail_plot_for_each_cell(written):
     page = BeautifulSoup((out / "report.html").read_text("utf-8"), "html.parser")
     assert len(page.select('img[alt^="The mean excess"]')) == 2
     table = page.find("h3", string="Annual loss by return period").find_next("tbody")
-    assert [row.td.text for row in table.select("tr")] == ["10", "20", "50", "100", "200", "1,000"]
+    assert [row.td.text for row in table.select("tr")] == [
+        "10",
+        "20",
+        "25",
+        "50",
+        "100",
+        "200",
+        "1,000",
+    ]
     last, capital = result.results.return_periods[-1], result.results.capital
     assert (last.value_at_risk, last.diversified) == (capital.value, capital.diversified)
+
+
+def known(*losses):
+    return Draws({}, {str(number): StatedDraws(loss) for number, loss in enumerate(losses)})
 
 
 def test_return_periods_match_the_series_for_exponential_losses():
@@ -82,8 +96,8 @@ def test_return_periods_match_the_series_for_exponential_losses():
         return stats.poisson.pmf(counts, 4) @ stats.gamma.sf(x, counts, scale=10)
 
     loss = op.Compound(op.Poisson(4), stats.expon(scale=10))
-    rows = return_periods([loss, loss], 0.9995, None)
-    assert [row.years for row in rows] == [10, 20, 50, 100, 200, 1000, 2000]
+    rows = return_periods(known(loss, loss), None, BankSettings(level=0.9995))
+    assert [row.years for row in rows] == [10, 20, 25, 50, 100, 200, 1000, 2000]
     for row in rows:
         var = optimize.brentq(lambda x, row=row: exceeded(x) - 1 / row.years, 1, 1000)
         shortfall = var + row.years * integrate.quad(exceeded, var, 1000)[0]
@@ -93,5 +107,7 @@ def test_return_periods_match_the_series_for_exponential_losses():
 
 def test_a_tail_with_no_mean_has_an_infinite_shortfall():
     with op.carrying_findings():
-        rows = return_periods([op.Compound(op.Poisson(2), stats.pareto(0.8))], 0.999, None)
+        rows = return_periods(
+            known(op.Compound(op.Poisson(2), stats.pareto(0.8))), None, BankSettings()
+        )
     assert {row.expected_shortfall for row in rows} == {math.inf}

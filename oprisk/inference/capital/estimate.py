@@ -1,41 +1,39 @@
-"""Capital as the geometric mean of the summed VaR's posterior. See `docs/averaged-capital.md`."""
+"""`estimate_capital`: the posterior of a bank, from arrays of losses."""
 
 import math
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Collection, Iterator, Mapping
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from oprisk.core.arrays import FloatArray
 from oprisk.core.checks import (
     as_losses,
+    as_numbers,
+    require_choice,
     require_level,
     require_non_negative,
     require_positive,
 )
+from oprisk.core.classification import EVENT_TYPES
 from oprisk.core.errors import InputError
 from oprisk.core.estimate import Estimate
 from oprisk.core.findings import Finding, carrying_findings
 from oprisk.core.streams import Seed, spawn
-from oprisk.distributions.frequency import Poisson
-from oprisk.inference.capital.bank import ENDS, Bank
-from oprisk.inference.capital.cell import CellModels, Representative
-from oprisk.inference.capital.evidence import RecordedLosses, weigh_severity
-from oprisk.inference.capital.prior import SHIFT, CapitalPrior
+from oprisk.inference.capital.posterior import Figure, Posterior, Summed
+from oprisk.inference.capital.prior import CapitalPrior
+from oprisk.inference.capital.recording import INFERENCES, History, Inference, Limit
 from oprisk.loss.annual import value_at_risk
 from oprisk.loss.compound import Compound
-
-# The ends of the interval need more points than the mean does, for an error well under 1%.
-_DRAWS, _DRAWS_FOR_MEAN = 2**18, 2**14
 
 
 class _Detailed(Estimate):
     """An `Estimate` with more attributes, which are as immutable and which pickle with it."""
 
-    def _with(self, **details: Any) -> Self:
+    @classmethod
+    def _of(cls, value: float, figure: Figure, *findings: Finding, **details: Any) -> Self:
+        ends = min(figure.low, value), max(figure.high, value)
+        self = cls(value, *ends, "averaged", "parameter", findings)
         self.__dict__.update(details)
         return self
 
@@ -63,6 +61,7 @@ class CapitalEstimate(_Detailed):
     `lighter` and `heavier` are capital with the prior's tail weight lower and higher by 0.2.
     `prior_share` is how much of that change reaches the cells' tail weights: none if the losses
     decide alone, and all if the prior does. Every cell is taken at the same `percentile`.
+    `expected_loss` counts each loss up to the amount that one exceeds once in 10,000 years.
     """
 
     cells: dict[str, CellCapital]
@@ -70,6 +69,7 @@ class CapitalEstimate(_Detailed):
     heavier: float
     prior_share: float
     percentile: float
+    expected_loss: float
 
 
 def estimate_capital(
@@ -80,36 +80,89 @@ def estimate_capital(
     seed: Seed = 0,
     *,
     prior: CapitalPrior | None = None,
+    times: ArrayLike | Mapping[str, ArrayLike] | None = None,
+    exposure: ArrayLike | Mapping[str, ArrayLike] | None = None,
+    event_types: str | Mapping[str, str] | None = None,
+    infer: Collection[Inference] = INFERENCES,
 ) -> CapitalEstimate:
-    """Capital for the `losses` of `years` years, averaged over what they cannot settle.
+    """Capital for the year after the `losses`, averaged over what they cannot settle.
 
-    `losses` is one cell's amounts, or a mapping from names to amounts. They were recorded from
-    `threshold`, which may be a mapping too. The average is over the severity's family, its
-    parameters, the start of its tail and the Poisson rate, and the cells inform each other.
-    `seed` only shifts the points at which the sum is integrated.
+    The average is over the severity's family, its parameters, the start of its tail and the rate,
+    and the cells inform each other. Where an argument is a mapping, it has a value for each cell.
+
+    Args:
+        losses: One cell's amounts, or a mapping from names to amounts.
+        years: The length of the period in which they were collected.
+        threshold: The amount from which they were recorded.
+        level: The level of the VaR.
+        seed: Has no effect, because nothing here is random.
+        prior: The belief about a tail before any loss is seen.
+        times: For each loss, the years since the period began. With them, counts and amounts may
+            drift, counts may be overdispersed, and a change of threshold is found.
+        exposure: The volume of business in each year of the period, and then in the year ahead.
+        event_types: The Basel event type, which moves the prior. A cell's name serves if it is one.
+        infer: Which of "rounding", "limit", "thresholds" and "drift" may be read from the losses.
+
+    >>> from oprisk import GPD, Poisson
+    >>> law = GPD(0.6, 20_000).truncated(10_000)
+    >>> capital = estimate_capital(law.sample(500, seed=1), years=10, threshold=10_000)
+    >>> capital.low < Compound(Poisson(50), law).value_at_risk(0.999) < capital.high
+    True
     """
-    require_positive(years=years)
     require_level(level=level)
+    spawn(seed, 1)
     if not isinstance(prior, CapitalPrior | None):
         raise InputError(f"prior must be a CapitalPrior, not {prior!r:.60}.")
-    prior, cells = prior or CapitalPrior(), {}
-    for name, recorded in _checked(losses, threshold):
-        count = recorded.amounts.size
-        frequency, rate_error = Poisson(count / years), 1 / math.sqrt(count + 0.5)
-        cells[name] = CellModels(weigh_severity(recorded, prior), frequency, rate_error, level)
-    return Average(cells, prior, spawn(seed, 1)[0]).estimate
+    for each in infer:
+        require_choice("infer", each, INFERENCES)
+    histories = histories_of(losses, years, threshold, times, exposure, event_types)
+    bank = Posterior(histories, prior or CapitalPrior(), infer)
+    with carrying_findings():
+        summed = bank.summed(level)
+        cells = {
+            name: CellCapital._of(
+                value_at_risk(printed.loss, level).value,
+                summed.cells[name],
+                loss=printed.loss,
+                families=bank.cells[name].families,
+                spliced=bank.cells[name].spliced,
+                tail_weight=bank.cells[name].tail_weight,
+                prior_share=bank.prior_share(name),
+            )
+            for name, printed in bank.printed(summed, level).items()
+        }
+        lighter, heavier = (other.summed(level).total.value for other in bank.other_priors)
+    share = prior_share(bank, summed)
+    return CapitalEstimate._of(
+        math.fsum(cells.values()),
+        summed.total,
+        *on_prior(share, lighter, heavier),
+        *on_recording(bank),
+        cells=cells,
+        lighter=lighter,
+        heavier=heavier,
+        prior_share=share,
+        percentile=summed.percentile,
+        expected_loss=math.fsum(bank.draws.expected_losses().values()),
+    )
 
 
-def _checked(losses: Any, threshold: Any) -> Iterator[tuple[str, RecordedLosses]]:
-    several = isinstance(losses, Mapping)
+def histories_of(
+    losses: Any,
+    years: float,
+    threshold: Any,
+    times: Any = None,
+    exposure: Any = None,
+    event_types: Any = None,
+) -> dict[str, History]:
+    """The arguments of `estimate_capital`, checked."""
+    require_positive(years=years)
+    several, found = isinstance(losses, Mapping), {}
     if several and not losses:
         raise InputError("losses holds no cell. Give at least one name with its amounts.")
     for name, given in losses.items() if several else [("All losses", losses)]:
         label = f"losses[{name!r}]" if several else "losses"
-        amounts = as_losses(given, label)
-        if isinstance(threshold, Mapping) and name not in threshold:
-            raise InputError(f"threshold has no entry for the cell {name!r}.")
-        start = threshold[name] if isinstance(threshold, Mapping) else threshold
+        amounts, start = as_losses(given, label), _of_cell(threshold, "threshold", name)
         require_non_negative(threshold=start)
         if (below := amounts < start * (1 - 1e-12)).any():
             raise InputError(
@@ -118,142 +171,62 @@ def _checked(losses: Any, threshold: Any) -> Iterator[tuple[str, RecordedLosses]
             )
         if not amounts.any():
             raise InputError(f"{label} holds only zeros, so there is no severity to estimate.")
-        yield name, RecordedLosses(np.maximum(amounts, start), float(start))
-
-
-@dataclass(frozen=True, eq=False)
-class Average:
-    """The average over the models of `cells`, and what it would be if something were changed.
-
-    An average belongs to no one model, and the cells' own averages do not add up. So every cell is
-    taken at the one percentile that makes the sum right, and the likeliest model with that VaR
-    stands for it.
-    """
-
-    cells: Mapping[str, CellModels]
-    prior: CapitalPrior
-    seed: np.random.SeedSequence
-
-    @cached_property
-    def bank(self) -> Bank:
-        return Bank([cell.table for cell in self.cells.values()], self.prior)
-
-    @cached_property
-    def posteriors(self) -> list[FloatArray]:
-        """For each cell, the probability of each of its models."""
-        pairs = zip(self.cells.values(), self.bank.priors, strict=True)
-        return [cell.posterior(prior) for cell, prior in pairs]
-
-    @cached_property
-    def corrections(self) -> FloatArray:
-        """For each cell, the exact VaR over the approximate one that the average is taken of."""
-        parts = zip(self.cells.values(), self.posteriors, self.bank.quantiles(0.5), strict=True)
-        return np.array([cell.correction(posterior, median) for cell, posterior, median in parts])
-
-    @cached_property
-    def totals(self) -> FloatArray:
-        """Draws of the summed VaR from its posterior, in order."""
-        return self.bank.totals(self.corrections, _DRAWS, self.seed)
-
-    @cached_property
-    def percentile(self) -> float:
-        return self._percentile_in(self.bank)
-
-    def _percentile_in(self, bank: Bank) -> float:
-        """Where the cells add up to the geometric mean of their sum.
-
-        A median would leap where two families with unlike VaRs change places.
-        """
-        totals = bank.totals(self.corrections, _DRAWS_FOR_MEAN, self.seed)
-        mean = math.exp(np.log(totals).mean()) if totals[0] > 0 else 0.0
-        return bank.common_percentile(self.corrections, mean)
-
-    @cached_property
-    def representatives(self) -> list[Representative]:
-        targets = self.bank.quantiles(self.percentile)
-        parts = zip(self.cells.values(), self.posteriors, targets, self.corrections, strict=True)
-        return [
-            cell.representative(posterior, target, correction * math.exp(target))
-            for cell, posterior, target, correction in parts
-        ]
-
-    @cached_property
-    def values(self) -> FloatArray:
-        """Each cell's figure: the VaR of its representative."""
-        pairs = zip(self.cells.values(), self.representatives, strict=True)
-        return np.array([value_at_risk(each.loss, cell.level) for cell, each in pairs])
-
-    def changed(self, bank: Bank) -> FloatArray:
-        """Each cell's figure in `bank`, which has the same cells with other losses or a prior."""
-        moved = bank.quantiles(self._percentile_in(bank))
-        return self.values * np.exp(moved - self.bank.quantiles(self.percentile))
-
-    def by_family(self, position: int) -> dict[str, float]:
-        """The figure of the cell at `position` if its tail's family were known, for each family."""
-        found = [*self.cells.values()][position].family_capitals(
-            self.posteriors[position], self.percentile
+        when, volumes = _of_cell(times, "times", name), _of_cell(exposure, "exposure", name)
+        kind = event_types.get(name) if isinstance(event_types, Mapping) else event_types
+        if kind is not None:
+            require_choice("event_types", kind, EVENT_TYPES)
+        found[name] = History(
+            amounts=np.maximum(amounts, start),
+            thresholds=np.full(amounts.size, float(start)),
+            steady=np.full(amounts.size, float(start)),
+            censored=np.zeros(amounts.size, bool),
+            prices=np.ones(amounts.size),
+            threshold=float(start),
+            event_types={kind or name: 1.0},
+            **_timing(amounts.size, years, when, volumes),
         )
-        return {name: self.corrections[position] * value for name, value in found.items()}
+    return found
 
-    @cached_property
-    def other_priors(self) -> list[Bank]:
-        """The bank under a lighter prior and under a heavier one."""
-        return [Bank(self.bank.cells, self.prior.shifted(by)) for by in (-SHIFT, SHIFT)]
 
-    @cached_property
-    def under_other_priors(self) -> list[FloatArray]:
-        return [self.changed(bank) for bank in self.other_priors]
+def _of_cell(given: Any, argument: str, name: str) -> Any:
+    if isinstance(given, Mapping) and name not in given:
+        raise InputError(f"{argument} has no entry for the cell {name!r}.")
+    return given[name] if isinstance(given, Mapping) else given
 
-    @cached_property
-    def prior_shares(self) -> FloatArray:
-        """For each cell, the change of its tail weight over the change of the prior's."""
-        lighter, heavier = self.other_priors
-        moved = heavier.tail_weights() - lighter.tail_weights()
-        return np.clip(moved / (heavier.prior.mean - lighter.prior.mean), 0.0, 1.0)
 
-    @cached_property
-    def estimate(self) -> CapitalEstimate:
-        with carrying_findings():
-            cells = dict(zip(self.cells, self._cells(), strict=True))
-        value, (low, high) = math.fsum(self.values), np.quantile(self.totals, ENDS)
-        lighter, heavier = (math.fsum(figures) for figures in self.under_other_priors)
-        share = float(self.values @ self.prior_shares / value) if value else 0.0
-        estimate = CapitalEstimate(
-            *_around(value, low, high), "averaged", "parameter", _on_prior(share, lighter, heavier)
-        )
-        return estimate._with(
-            cells=cells,
-            lighter=lighter,
-            heavier=heavier,
-            prior_share=share,
-            percentile=self.percentile,
-        )
-
-    def _cells(self) -> Iterator[CellCapital]:
-        ends = self.corrections[:, None] * np.exp(self.bank.quantiles(np.array(ENDS)))
-        weights = self.bank.tail_weights()
-        for position, (cell, value) in enumerate(
-            zip(self.cells.values(), self.values, strict=True)
-        ):
-            posterior = self.posteriors[position]
-            yield CellCapital(*_around(value, *ends[position]), "averaged", "parameter")._with(
-                loss=self.representatives[position].loss,
-                families=cell.family_weights(posterior),
-                spliced=cell.chance_of_splice(posterior),
-                tail_weight=float(weights[position]),
-                prior_share=float(self.prior_shares[position]),
+def _timing(size: int, years: float, times: Any, volumes: Any) -> dict[str, Any]:
+    """The members of `History` that say when. Losses without times all fall in one long year."""
+    ends = np.append(np.arange(1 if times is None else math.ceil(years)), years)
+    exposure, ages = np.diff(ends), years + 0.5 - ends[1:] + np.diff(ends) / 2
+    if volumes is not None:
+        volumes, count = as_numbers(volumes, "exposure"), math.ceil(years)
+        if volumes.shape != (count + 1,) or not np.all((volumes > 0) & (volumes < np.inf)):
+            raise InputError(
+                f"exposure must hold {count + 1} positive numbers: one for each of the {count} "
+                "years, and one for the year ahead."
             )
+        relative = np.minimum(years - np.arange(count), 1) * volumes[:-1] / volumes[-1]
+        exposure = relative if times is not None else relative.sum(keepdims=True)
+    times = np.zeros(size) if times is None else as_numbers(times, "times")
+    if times.shape != (size,) or not np.all((times >= 0) & (times <= years)):
+        raise InputError(f"times must hold a number from 0 to {years:g} for each of {size} losses.")
+    place = np.minimum(times.astype(int), exposure.size - 1)
+    return {"years": place, "months": (12 * times).astype(int), "exposure": exposure, "ages": ages}
 
 
-def _around(value: float, low: float, high: float) -> tuple[float, float, float]:
-    return float(value), min(low, value), max(high, value)
+def prior_share(bank: Posterior, summed: Summed) -> float:
+    """The fitted cells' `Posterior.prior_share`, each weighted by its capital."""
+    values = {name: summed.cells[name].value for name in bank.cells}
+    weighted = sum(value * bank.prior_share(name) for name, value in values.items())
+    return weighted / (sum(values.values()) or 1)
 
 
-def _on_prior(share: float, lighter: float, heavier: float) -> Iterator[Finding]:
+def on_prior(share: float, lighter: float, heavier: float) -> Iterator[Finding]:
     if share > 0.5 and lighter:
-        message = (
-            f"The prior decides more than the losses do: it sets {share:.0%} of the tail's weight. "
-            f"A heavier prior needs {heavier / lighter:.1f} times the capital of a lighter one. "
-            "Check that it suits this firm, or add external losses or scenarios."
-        )
-        yield Finding("prior-decides", "caution", message)
+        yield Finding.of("prior-decides", share=share, ratio=heavier / lighter)
+
+
+def on_recording(bank: Posterior) -> Iterator[Finding]:
+    for rule in bank.rules:
+        if isinstance(rule, Limit):
+            yield Finding.of("limit-inferred", losses=rule.losses, amount=rule.amount, where="")

@@ -4,35 +4,36 @@ A tail starts at an amount u, which is the unit here, so one grid serves every c
 
 - Its weight h is the slope of ln(loss) against ln(return period) from 10 to 10,000 losses. A
   Pareto tail has h = ξ, and an infinite mean from h = 1 on.
-- Its lift v is ln of its median excess over u, less that of the Pareto tail of the same weight.
+- Its size m is ln of its median excess over u. Less that of the Pareto tail of the same weight,
+  this is its lift, which is zero for a tail that is straight from u on.
 
 The formulas repeat those of the severities because they must take arrays of parameters.
 """
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass
-from functools import cache, cached_property
-from itertools import pairwise
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, fields
+from functools import cache, cached_property, lru_cache
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 from scipy import special
 
 from oprisk.core.arrays import FloatArray, IntArray
 from oprisk.distributions.continuous import GPD, Loglogistic, Lognormal, Pareto, Weibull
 from oprisk.distributions.severity import Severity
 
-WEIGHT_STEP, LIFT_STEP = 0.05, 0.08
-WEIGHTS = np.exp(np.arange(math.log(0.04), math.log(2.6), WEIGHT_STEP))
-LIFTS = np.arange(-1.4, 8.0, LIFT_STEP)
+WEIGHT_STEP, SIZE_STEP = 0.05, 0.08
+WEIGHTS = np.exp(np.arange(math.log(0.04), math.log(3.0), WEIGHT_STEP))
+SIZES = np.arange(-4.0, 8.5, SIZE_STEP)
+_LIFTS = (-1.4, 8.0)
+
+# A tail that is spliced on rests on few losses, so only every third size is needed.
+SPARSE = 3
 
 # Losses are counted in bins of this width in ln(amount), up to e³² times the start.
-BIN, MOST_BINS = 0.125, 256
-
-# The cumulative hazards, -ln P(X > x), at which each tail's quantiles are kept.
-HAZARDS = (np.arange(41) / 7) ** 2
+BIN, MOST_BINS = 1 / 6, 192
 
 _LN_2, _LN_10 = math.log(2), math.log(10)
 
@@ -46,7 +47,7 @@ class TailFamily:
     `scale(shape, m)` gives the median eᵐ. `hazard(shape, scale, y)` is -ln P(X > eʸ) up to a
     constant, and `log_quantile` is the y at which it has grown by a given amount. Across `shapes`
     the weight rises. `law(shape, scale, u)` is the severity whose part above u this is, in the unit
-    of the losses.
+    of the losses. `stretch(shape, scale, k)` gives the parameters of a tail that grows with k.
     """
 
     shapes: tuple[float, float]
@@ -54,10 +55,11 @@ class TailFamily:
     hazard: Formula
     log_quantile: Formula
     law: Callable[[float, float, float], Severity]
+    stretch: Callable[[float, float, float], tuple[float, float]]
 
-    def solve(self, weight: FloatArray, lift: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """The shape and the scale with this weight and lift; NaN where the family has none."""
-        median = np.log1p(np.exp(lift) * np.expm1(weight * _LN_2))
+    def solve(self, weight: FloatArray, size: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """The shape and the scale with this weight and size; NaN where the family has none."""
+        median = np.log1p(np.exp(size))
 
         def surplus(shape: FloatArray) -> FloatArray:
             scale = self.scale(shape, median)
@@ -84,6 +86,7 @@ _PARETO = TailFamily(
     lambda xi, _, y: y / xi,
     lambda xi, _, hazard: xi * hazard,
     lambda xi, _, u: Pareto(1 / xi, u),
+    lambda xi, scale, k: (xi * k, scale),
 )
 TAIL_FAMILIES = {
     # The shape is the normal score of the start.
@@ -93,6 +96,7 @@ TAIL_FAMILIES = {
         lambda z, sigma, y: -special.log_ndtr(-z - y / sigma),
         lambda z, sigma, hazard: sigma * _normal_rise(z, hazard),
         lambda z, sigma, u: Lognormal(math.log(u) - z * sigma, sigma),
+        lambda z, sigma, k: (z, sigma * k),
     ),
     # The scale is the hazard at the start. Below a shape of 0.02 the usual scale underflows.
     "weibull": TailFamily(
@@ -101,6 +105,7 @@ TAIL_FAMILIES = {
         lambda k, c, y: c * np.expm1(k * y),
         lambda k, c, hazard: np.log1p(hazard / c) / k,
         lambda k, c, u: Weibull(k, u * c ** (-1 / k)),
+        lambda shape, c, k: (shape, c / k**4),
     ),
     # The excess over the start is lognormal, so the density has a hump above the start.
     "shifted-lognormal": TailFamily(
@@ -109,6 +114,7 @@ TAIL_FAMILIES = {
         lambda sigma, mu, y: -special.log_ndtr((mu - np.log(np.expm1(y))) / sigma),
         lambda sigma, mu, hazard: np.logaddexp(0, mu - sigma * special.ndtri_exp(-hazard)),
         lambda sigma, mu, u: Lognormal(mu + math.log(u), sigma).shifted(u),
+        lambda sigma, mu, k: (sigma, mu + 4 * math.log(k)),
     ),
     "gpd": TailFamily(
         (1e-4, 4.0),
@@ -116,6 +122,7 @@ TAIL_FAMILIES = {
         lambda xi, beta, y: np.log1p(xi * np.expm1(y) / beta) / xi,
         lambda xi, beta, hazard: np.log1p(beta * np.expm1(xi * hazard) / xi),
         lambda xi, beta, u: GPD(xi, (beta - xi) * u) if beta > 1.01 * xi else GPD(xi, beta * u, u),
+        lambda xi, beta, k: (xi, beta * k**4),
     ),
     # The shape is the log odds of a loss above the start, and the scale is the tail index.
     "loglogistic": TailFamily(
@@ -124,6 +131,7 @@ TAIL_FAMILIES = {
         lambda odds, alpha, y: np.logaddexp(odds, alpha * y),
         lambda odds, alpha, hazard: np.log1p((1 + np.exp(odds)) * np.expm1(hazard)) / alpha,
         lambda odds, alpha, u: Loglogistic(alpha, u * math.exp(odds / alpha)),
+        lambda odds, alpha, k: (odds, alpha / k),
     ),
     "pareto": _PARETO,
 }
@@ -137,70 +145,84 @@ class NamedLaw(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class TailGrid:
-    """Every tail on the grid: its `family` and `weight` as positions, its lift and parameters."""
+    """Tails, by the position of their `family`, `weight` and `size`, with lift and parameters."""
 
     family: IntArray
     weight: IntArray
+    size: IntArray
     lift: FloatArray
     shape: FloatArray
     scale: FloatArray
 
-    @cached_property
-    def kind(self) -> IntArray:
-        """The position in a flattened table of families by weights, on which the prior is set."""
-        return self.family * WEIGHTS.size + self.weight
+    def __getitem__(self, which: NDArray[Any]) -> "TailGrid":
+        return TailGrid(*(getattr(self, each.name)[which] for each in fields(self)))
 
-    @cached_property
-    def of_family(self) -> list[slice]:
-        """The positions of each family's tails."""
-        ends = np.searchsorted(self.family, np.arange(len(TAIL_FAMILIES) + 1))
-        return list(map(slice, ends, ends[1:]))
+    @classmethod
+    def joined(cls, grids: Sequence["TailGrid"]) -> "TailGrid":
+        return cls(*(np.concatenate([getattr(g, f.name) for g in grids]) for f in fields(cls)))
 
-    @cached_property
-    def quantiles(self) -> FloatArray:
-        """A row for each tail, and a column for each of `HAZARDS`."""
-        return np.exp(self._each(lambda family: family.log_quantile, HAZARDS[:, None]).T, order="C")
-
-    def law(self, tail: int, start: float) -> NamedLaw:
+    def law(self, tail: int, start: float, stretch: float = 1.0) -> NamedLaw:
         """The severity at that position, for a tail from the amount `start`."""
-        name, shape, scale = FAMILY_NAMES[self.family[tail]], self.shape[tail], self.scale[tail]
-        return NamedLaw(name, TAIL_FAMILIES[name].law(float(shape), float(scale), start))
+        name = FAMILY_NAMES[self.family[tail]]
+        family = TAIL_FAMILIES[name]
+        shape, scale = family.stretch(float(self.shape[tail]), float(self.scale[tail]), stretch)
+        return NamedLaw(name, family.law(shape, scale, start))
+
+    def log_quantiles(self, hazards: FloatArray) -> FloatArray:
+        """ln(amount / start) at the cumulative `hazards`, which have a row for each tail."""
+        return self._each(lambda family: family.log_quantile, hazards)
 
     def bins(self, count: int) -> FloatArray:
         """For each of the first `count` bins, two rows with a column for each tail.
 
-        Of a loss that has reached the bin, the first holds ln P(it ends there) and the second
-        ln P(it goes on). A bin is computed when it is first needed, and takes no memory before.
+        With H the growth of the cumulative hazard across the bin, they hold ln H and -H. A bin is
+        computed when it is first needed, and takes no memory before.
         """
         table, ready = self._bins
-        edges = range(np.count_nonzero(ready), count + 1)
-        hazards = (self._each(lambda family: family.hazard, BIN * edge) for edge in edges)
-        for missing, (lower, upper) in zip(edges[:-1], pairwise(hazards), strict=False):
-            passed = np.clip(upper - lower, 1e-30, 50.0)
-            table[missing], ready[missing] = (np.log(-np.expm1(-passed)), -passed), True
+        if (first := np.count_nonzero(ready)) < count:
+            edges = np.tile(BIN * np.arange(first, count + 1), (self.family.size, 1))
+            hazards = self._each(lambda family: family.hazard, edges).T
+            with np.errstate(invalid="ignore"):  # A hazard that has overflowed stays infinite.
+                growth = np.fmin(np.diff(hazards, axis=0), 50.0).clip(1e-30)
+            table[first:count, 0], table[first:count, 1] = np.log(growth), -growth
+            ready[:count] = True
         return table[:count]
 
     @cached_property
     def _bins(self) -> tuple[FloatArray, NDArray[np.bool_]]:
         return np.empty((MOST_BINS, 2, self.family.size)), np.zeros(MOST_BINS, bool)
 
-    def _each(self, formula: Callable[[TailFamily], Formula], point: ArrayLike) -> FloatArray:
-        pairs = zip(TAIL_FAMILIES.values(), self.of_family, strict=True)
+    def _each(self, formula: Callable[[TailFamily], Formula], points: FloatArray) -> FloatArray:
+        found = np.empty_like(points)
         # At the start itself, ln 0 gives the right limit.
         with np.errstate(divide="ignore", over="ignore"):
-            return np.hstack(
-                [formula(f)(self.shape[own], self.scale[own], point) for f, own in pairs]
-            )
+            for position, family in enumerate(TAIL_FAMILIES.values()):
+                own = np.flatnonzero(self.family == position)
+                shape, scale = self.shape[own, None], self.scale[own, None]
+                found[own] = formula(family)(shape, scale, points[own])
+        return found
+
+
+@lru_cache(24)
+def tail_grid(families: tuple[str, ...], part: Literal["all", "splice", "rough"]) -> TailGrid:
+    """The tails of these `families`: all, those that may be spliced on, or a rough selection."""
+    grid = TailGrid.joined([_family_grid(name) for name in FAMILY_NAMES if name in families])
+    pareto = grid.family == FAMILY_NAMES.index("pareto")
+    if part == "splice":
+        return grid[pareto | (grid.size % SPARSE == 0) & (grid.lift < 2.5)]
+    return grid if part == "all" else grid[pareto | (grid.size % 2 + grid.weight % 2 == 0)]
 
 
 @cache
-def tail_grid() -> TailGrid:
-    """The grid, made on first use."""
-    columns = []
-    for position, family in enumerate(TAIL_FAMILIES.values()):
-        lifts = np.zeros(1) if family is _PARETO else LIFTS
-        weight, lift = (each.ravel() for each in np.meshgrid(np.arange(WEIGHTS.size), lifts))
-        shape, scale = family.solve(WEIGHTS[weight], lift)
-        whole = (np.full(lift.size, position), weight, lift, shape, scale)
-        columns.append([each[~np.isnan(shape)] for each in whole])
-    return TailGrid(*(np.concatenate(column) for column in zip(*columns, strict=True)))
+def _family_grid(name: str) -> TailGrid:
+    family, straight = TAIL_FAMILIES[name], np.log(np.expm1(WEIGHTS * _LN_2))
+    if family is _PARETO:
+        weight, lift = np.arange(WEIGHTS.size), np.zeros(WEIGHTS.size)
+        size = np.rint((straight - SIZES[0]) / SIZE_STEP).astype(int)
+    else:
+        lifts = SIZES - straight[:, None]
+        weight, size = np.nonzero((lifts > _LIFTS[0]) & (lifts < _LIFTS[1]))
+        lift = lifts[weight, size]
+    shape, scale = family.solve(WEIGHTS[weight], lift + straight[weight])
+    position = np.full(lift.size, FAMILY_NAMES.index(name))
+    return TailGrid(position, weight, size, lift, shape, scale)[~np.isnan(shape)]

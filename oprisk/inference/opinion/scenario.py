@@ -12,7 +12,7 @@ worst case lies beyond the losses that it averages.
 
 import itertools
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY, dataclass, field
 from typing import NamedTuple, Self
 
@@ -23,7 +23,6 @@ from oprisk.core.arrays import FloatArray
 from oprisk.core.checks import require, require_choice, require_level, require_positive
 from oprisk.core.errors import InputError
 from oprisk.core.findings import Finding
-from oprisk.core.streams import Seed, generator
 from oprisk.distributions.continuous import Loglogistic, Lognormal, Weibull
 from oprisk.distributions.frequency import Frequency, Poisson
 from oprisk.distributions.severity import Severity
@@ -354,15 +353,6 @@ def _described(severity: Severity, rare: float) -> str:
 
 def _amount(value: float) -> str:
     return f"{value:,.0f}" if 100 <= value < 1e15 else f"{value:.3g}"
-
-
-def doubted_totals(figures: Sequence[tuple[float, float]], size: int, seed: Seed) -> FloatArray:
-    """Evenly spread draws, in random order, of the sum of figures that each come with a doubt.
-
-    One workshop's answers err together, so each draw has one error for all of them.
-    """
-    scores = generator(seed).permutation(special.ndtri((np.arange(size) + 0.5) / size)) / Z_95
-    return sum((value * doubt**scores for value, doubt in figures), np.zeros(size))
 
 
 def conflict(amount: float, doubt: float, amounts: FloatArray, weights: FloatArray) -> float:

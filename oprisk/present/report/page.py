@@ -25,6 +25,8 @@ from oprisk.study.stored import Results
 
 # So many cells get plots of their tail, if they have so many different amounts.
 _TAIL_PLOTS, _FEWEST_AMOUNTS = 3, 20
+# So many cells get plots of their severity. In both cases they are those with the most capital.
+_SEVERITY_PLOTS = 8
 
 
 def measured_coverage() -> list[Json]:
@@ -77,7 +79,9 @@ def _plots(results: Results, cells: Sequence[Cell], unit: str, workers: Workers)
         drawn["sensitivity"] = plots.as_svg(
             lambda axes: plots.plot_sensitivity(axes, results, unit), 3.1, left=3.9
         )
-    laws = {f"cell-{number}": cell.plotted for number, cell in enumerate(cells, 1) if cell.plotted}
+    largest = sorted(range(len(cells)), key=lambda at: -results.cells[at].capital.value)
+    plotted = [at for at in largest if cells[at].plotted][:_SEVERITY_PLOTS]
+    laws = {f"cell-{at + 1}": cells[at].plotted for at in plotted}
     pictures = workers.map("Drawing", partial(plots.severity_svg, unit), list(laws.values()))
     drawn |= zip(laws, pictures, strict=True)
     amounts = {
@@ -85,7 +89,7 @@ def _plots(results: Results, cells: Sequence[Cell], unit: str, workers: Workers)
         for place, cell in enumerate(cells)
         if cell.losses and np.unique(cell.losses.amounts).size >= _FEWEST_AMOUNTS
     }
-    for place in sorted(amounts, key=lambda at: -results.cells[at].capital.value)[:_TAIL_PLOTS]:
+    for place in [at for at in largest if at in amounts][:_TAIL_PLOTS]:
         drawn[f"tail-{place + 1}"] = plots.tail_svg(unit, amounts[place])
     return {
         name: Markup("data:image/svg+xml;base64," + base64.b64encode(svg).decode())

@@ -96,7 +96,7 @@ def plot_counts(axes: Axes, results: Results | Json) -> None:
     rate = sum(cell.frequency.rate for cell in results.cells if cell.frequency.counts)
     _year_bars(axes, years, "events", "unrecorded_events")
     edges = np.arange(years[0].year - 0.5, years[-1].year + 1)
-    expected = [rate * year.exposure for year in years]
+    expected = [year.expected_events or rate * year.exposure for year in years]
     axes.stairs(expected, edges, baseline=None, color=INK, linestyle="--", label="Expected")
     axes.yaxis.set_major_locator(MaxNLocator(5, integer=True, steps=_ROUND))
     axes.set(ylabel="Events")
@@ -109,11 +109,14 @@ def plot_past_years(axes: Axes, results: Results | Json, unit: str) -> None:
     band = past.band
     axes.axhspan(band.low, band.high, color=GREY, alpha=0.18, label="Model: 5% to 95%")
     _year_bars(axes, past.years, "total", "unrecorded")
+    if restated := [year for year in past.years if year.restated is not None]:
+        places, totals = zip(*((year.year, year.restated) for year in restated), strict=True)
+        axes.plot(places, totals, "D", color=VERMILION, markersize=5, label="Restated")
     axes.axhline(band.median, color=INK, linestyle="--", linewidth=1.2, label="Model: median")
     axes.yaxis.set_major_locator(MaxNLocator(5, steps=_ROUND))
     axes.set(ylabel=f"Annual loss ({unit})" if unit else "Annual loss")
     amounts_on(axes.yaxis)
-    axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=5, columnspacing=1)
+    axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=6, columnspacing=0.8, fontsize=8)
 
 
 def _past(results: Results) -> BackTest:

@@ -1,4 +1,1 @@
-"""The cells that are fitted to losses. `estimate.fit_cells` is the step.
-
-No other part of a study imports `oprisk.inference.capital`.
-"""
+"""The cells that are fitted to losses. `estimate.fit_cells` is the step."""

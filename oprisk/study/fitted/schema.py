@@ -1,11 +1,15 @@
 """The settings of the fit, and its part of the results."""
 
+# Pydantic copies a list or a dict that is a default.
+# ruff: noqa: RUF012
+
 from typing import Annotated, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field
 from pydantic_core import PydanticCustomError
 
 from oprisk.inference.capital.prior import CapitalPrior
+from oprisk.inference.capital.recording import INFERENCES, Inference
 from oprisk.inference.capital.tails import FAMILY_NAMES
 from oprisk.inference.severity.families.registry import FAMILIES
 from oprisk.study.settings.table import Amount, Choice, Common, Positive, Table, listed
@@ -14,6 +18,8 @@ from oprisk.study.steps import Attempt, Figure, Range, Record
 FEW_EVENTS = 100
 # A bank has dozens of cells, so a test at 5% would always reject somewhere.
 SIGNIFICANCE = 0.01
+# A projected growth of this much a year is worth a finding.
+NOTABLE_GROWTH = 0.02
 TESTS = ("ks", "ad", "ad-upper")
 
 
@@ -43,6 +49,7 @@ class TailPrior(Table):
     tail_weight: Annotated[float, Field(ge=0.1, le=2)] = CapitalPrior.tail_weight
     spread: Annotated[float, Field(ge=0.05, le=1)] = CapitalPrior.spread
     splice: Annotated[float, Field(ge=0, le=0.9)] = CapitalPrior.splice
+    by_event_type: bool = CapitalPrior.by_event_type
 
     @property
     def belief(self) -> CapitalPrior:
@@ -57,6 +64,7 @@ class FitSettings(Common):
     families: Families = FAMILY_NAMES
     automatic_splice: bool = True
     prior: TailPrior = TailPrior()
+    infer: Annotated[list[Annotated[Inference, Choice]], BeforeValidator(listed)] = [*INFERENCES]
 
 
 class Dispersion(Record):
@@ -67,6 +75,13 @@ class Dispersion(Record):
 class Trend(Record):
     change_a_year: float
     p_value: float
+
+
+class Projected(Record):
+    """The yearly growth of `counts` and of `amounts` that is carried into the year ahead."""
+
+    counts: float
+    amounts: float
 
 
 class FitTestResult(Record):

@@ -12,14 +12,13 @@ from typing import Self
 
 import numpy as np
 
-from oprisk.core.arrays import FloatArray
 from oprisk.core.errors import AccuracyError, OpriskError
 from oprisk.core.findings import Finding
 from oprisk.core.streams import spawn
-from oprisk.distributions.frequency import Frequency
 from oprisk.distributions.severity import Severity
 from oprisk.distributions.spliced import Spliced
-from oprisk.inference.capital.bank import ENDS
+from oprisk.inference.capital.draws import StatedDraws, count_with, refitted
+from oprisk.inference.capital.drift import YearAhead
 from oprisk.inference.capital.tails import FAMILY_NAMES
 from oprisk.inference.diagnostics.goodness import goodness_of_fit_tests
 from oprisk.inference.severity.families.registry import FAMILIES
@@ -28,9 +27,7 @@ from oprisk.inference.severity.observations import Observations
 from oprisk.loss.annual import value_at_risk
 from oprisk.loss.compound import Compound
 from oprisk.study.cells import ROUGH, Cell, CellLosses, CellSeverity, Piece, stresses
-from oprisk.study.fitted.frequency import FrequencyChoice, cell_frequency, recorded_share
 from oprisk.study.fitted.schema import (
-    FEW_EVENTS,
     SIGNIFICANCE,
     TESTS,
     Candidate,
@@ -43,6 +40,8 @@ from oprisk.study.steps import FAILED, Attempt, placed
 # If a law implies that a smaller share of all losses is recorded, it gives no ground-up figure.
 _LEAST_RECORDED = 1e-3
 
+_REFITS = 499
+
 # The families that are fitted where the model file states none.
 _COMPARED = ["lognormal", "gpd", "weibull", "loglogistic", "pareto", "gamma", "exponential"]
 
@@ -52,16 +51,17 @@ class SingleFits:
     """The fits to all of a cell's `losses` and, as a second of the `pieces`, to a stated tail."""
 
     losses: CellLosses
+    ahead: YearAhead
     settings: FitSettings
     pieces: tuple[FamilyComparison, ...]
 
     @classmethod
-    def of(cls, losses: CellLosses, settings: FitSettings) -> Self:
+    def of(cls, losses: CellLosses, ahead: YearAhead, settings: FitSettings) -> Self:
         seen, cell = losses.observations, losses.settings
         pieces = [_compared(seen, 0, cell.families or settings.families)]
         if cell.tail_threshold:
             pieces.append(_compared(seen, cell.tail_threshold, cell.tail_families))
-        return cls(losses, settings, tuple(pieces))
+        return cls(losses, ahead, settings, tuple(pieces))
 
     @cached_property
     def best(self) -> list[SeverityFit]:
@@ -71,13 +71,8 @@ class SingleFits:
         ]
 
     @cached_property
-    def frequency(self) -> FrequencyChoice:
-        severity = self._joined([fit.recorded for fit in self.best])
-        return cell_frequency(self.losses, self.settings, severity.sf)
-
-    @cached_property
     def loss(self) -> Compound:
-        return self._loss([fit.recorded for fit in self.best], self.frequency.distribution)
+        return self._loss([fit.recorded for fit in self.best])
 
     def _joined(self, laws: Sequence[Severity]) -> Severity:
         """A stated tail has Kaplan and Meier's estimate of the share of losses that reach it."""
@@ -88,28 +83,19 @@ class SingleFits:
         share = np.prod(1 - 1 / np.maximum(seen.at_risk[seen.exact <= start], 2))
         return Spliced(laws[0], laws[1], start, float(share))
 
-    def _loss(self, laws: Sequence[Severity], count: Frequency) -> Compound:
-        """The rate changes with the severity's estimate of what higher thresholds hid."""
+    def _loss(self, laws: Sequence[Severity]) -> Compound:
         severity, cap = self._joined(laws), self.losses.settings.cap
-        more = self.frequency.recorded / recorded_share(self.losses, severity.sf)
-        count = count if more == 1 else count.scaled(more)
+        count = count_with(self.ahead.rate, self.ahead.contagion)
         return Compound(count, severity.capped(cap) if cap else severity)
 
-    def draws(self, count: int) -> FloatArray:
-        """The VaRs of `count` bootstrap refits of the best families."""
-        first, *seeds = spawn(self.settings.seed_for(self.losses.name, "draws"), 3)
-        laws = [
-            fit.bootstrap(count, seed).distributions
-            for fit, seed in zip(self.best, seeds, strict=False)
-        ]
-        figures, level = [], self.settings.level
-        for frequency, *row in zip(self.frequency.draws(count, first), *laws, strict=True):
-            loss = self._loss(row, frequency)
-            try:
-                figures.append(value_at_risk(loss, level, 1e-2).value)
-            except AccuracyError:  # The tail overflows the grid, so one loss makes up a bad year.
-                figures.append(loss.value_at_risk(level, method="single-loss").value)
-        return np.array(figures)
+    def draws(self) -> StatedDraws:
+        """The annual loss under the best families, with their bootstrap refits."""
+        seeds = spawn(self.settings.seed_for(self.losses.name, "draws"), len(self.best))
+        count = self.settings.computation.draws or _REFITS
+        pairs = zip(self.best, seeds, strict=True)
+        rows = zip(*(fit.bootstrap(count, seed).distributions for fit, seed in pairs), strict=True)
+        cap = self.losses.settings.cap or math.inf
+        return StatedDraws(self.loss, refits=refitted([*map(self._joined, rows)], self.ahead, cap))
 
     def candidates(self, weights: Mapping[str, float]) -> list[Candidate | Unfitted]:
         """The fits to the top piece, each with its family's weight in the cell's model."""
@@ -125,7 +111,7 @@ class SingleFits:
         tests = failure = None
         settings, laws = self.settings, [each.recorded for each in (*self.best[:-1], fit)]
         try:
-            loss = self._loss(laws, self.frequency.distribution)
+            loss = self._loss(laws)
             capital = value_at_risk(loss, settings.level, ROUGH)
             # The tests are slow, above all on incomplete data.
             if fit is self.best[-1] and (fit.observations.complete or weight == 1):
@@ -158,14 +144,11 @@ def _compared(seen: Observations, start: float, families: list[str]) -> FamilyCo
     return replace(found, fits={name: found.fits[name] for name in names if name in found.fits})
 
 
-def single_cell(settings: FitSettings, draws: int, losses: CellLosses) -> tuple[Cell, FloatArray]:
-    """The cell under its best single fit, and so many bootstrap `draws` of its VaR."""
+def single_cell(fits: SingleFits) -> tuple[Cell, StatedDraws]:
+    """The cell under its best single fit, and its draws."""
+    losses, level, best = fits.losses, fits.settings.level, fits.best[-1]
     with placed(cell=losses.name):
-        fits, level = SingleFits.of(losses, settings), settings.level
-        best, figures, capital = fits.best[-1], fits.draws(draws), value_at_risk(fits.loss, level)
-        low, high = np.quantile(figures, ENDS, method="weibull")
         candidates = fits.candidates({best.family: 1.0})
-        tests = next((c.tests for c in candidates if isinstance(c, Candidate) and c.tests), {})
         starts = losses.threshold, losses.settings.tail_threshold or 0.0
         pieces = [
             Piece(
@@ -184,14 +167,11 @@ def single_cell(settings: FitSettings, draws: int, losses: CellLosses) -> tuple[
             severity=CellSeverity(family=best.family, pieces=pieces, candidates=candidates),
             sensitivity=stresses(fits.loss, level, losses.settings.cap),
             ground_up=ground_up(fits.loss, fits.best[0].distribution, losses.threshold, level),
-            findings=(*fits.frequency.findings, *severity_findings(losses, fits.loss, tests)),
-            interval=(min(low, capital.value), max(high, capital.value)),
+            findings=tuple(rejection(candidates)),
             losses=losses,
-            dispersion=fits.frequency.dispersion,
-            trend=fits.frequency.trend,
             plotted=tuple(dict.fromkeys([best, *fits.pieces[-1].fits.values()])),
         )
-    return cell, figures
+        return cell, fits.draws()
 
 
 def ground_up(loss: Compound, lowest: Severity, threshold: float, level: float) -> float | None:
@@ -215,27 +195,9 @@ def ground_up(loss: Compound, lowest: Severity, threshold: float, level: float) 
         return None
 
 
-def severity_findings(
-    cell: CellLosses, loss: Compound, tests: Mapping[str, FitTestResult]
-) -> Iterator[Finding]:
-    """What the losses and the `tests` say against the severity of `loss`, however it was found."""
-    seen = cell.observations
-    yield from cell.findings
-    amounts, counts = np.unique(seen.exact, return_counts=True)
-    if seen.amounts.size > 2 and amounts.size < 2:
-        yield Finding.of("no-fit")
-    if (most := counts.max(initial=0)) > max(2, counts.sum() / 20):
-        amount = amounts[counts.argmax()]
-        cause, grave = "a default or a rounded amount", most > counts.sum() / 4
-        if amount in cell.thresholds:
-            cause = "smaller losses that were booked at the threshold"
-        elif amount == seen.amounts[-1]:
-            cause, grave = "a cap that hides the tail", True
-        facts = {"tied": most, "events": counts.sum(), "amount": amount, "cause": cause}
-        yield Finding.of("tied-amounts", "serious" if grave else None, **facts)
-    if any(tests[name].p_value <= SIGNIFICANCE for name in tests if name != "ks"):
-        yield Finding.of("fit-rejected")
-    if seen.exact.size < FEW_EVENTS:
-        yield Finding.of("small-cell", fewest=FEW_EVENTS)
-    if math.isinf(loss.severity.moment(1)):
-        yield Finding.of("no-expected-loss")
+def rejection(candidates: Sequence[Candidate | Unfitted]) -> Iterator[Finding]:
+    """A finding if the losses reject even the best of the `candidates`."""
+    for each in candidates:
+        tests = each.tests if isinstance(each, Candidate) else None
+        if tests and min(tests["ad"].p_value, tests["ad-upper"].p_value) <= SIGNIFICANCE:
+            yield Finding.of("fit-rejected")
