@@ -238,6 +238,12 @@ def test_a_limit_that_no_one_cell_shows_is_found_in_the_bank_even_with_a_loss_ab
     assert sum(cell.censored.sum() for cell in cells.values()) == piled
 
 
+def test_a_limit_is_found_among_amounts_that_are_rounded_to_one_digit():
+    rounded = [float(f"{each:.1g}") for each in HEAVY.sample(1000, 0)]
+    [rule] = recognised(histories_of(np.minimum(rounded, 5e5), 10, THRESHOLD), ["limit"])[1]
+    assert rule.amount == 5e5
+
+
 def test_a_threshold_that_rose_and_fell_again_is_found_and_growing_amounts_are_none():
     amounts, times = HEAVY.sample(1200, 0), np.arange(1200) / 120
     kept = (times < 3) | (times >= 6) | (amounts >= 40_000)

@@ -98,6 +98,7 @@ def test_a_cell_that_starts_late_is_counted_from_its_start():
     new = losses["Business line"] == "Commercial banking"
     cell = '[[cells]]\nname = "New"\nbusiness_lines = "Commercial banking"\nstart = 2022-01-01'
     losses = losses[~new | (losses.Date > "2022")]
+    assert "start = 2022-01-01" in study(losses).findings[0].message
     rate = study(losses, "infer = []\n" + cell).cells[0].frequency.rate
     assert rate == pytest.approx(new[losses.index].sum() / 4)
 

@@ -151,7 +151,12 @@ class Cell:
             tried.append(self._stretched(chosen, level, goal))
             if tried[-1][0] < 1e-3:
                 break
-        return min(tried, key=lambda each: each[0])[1]
+        miss, model = min(tried, key=lambda each: each[0])
+        if miss < 1e-3 or self.draws.cap < math.inf:
+            return model
+        # Scaling every loss always meets the goal, at the price of moving the threshold too.
+        severity = model.severity.scaled(goal / value_at_risk(model.loss, level))
+        return model._replace(loss=Compound(model.loss.frequency, severity))
 
     def _stretched(self, chosen: int, level: float, goal: float) -> tuple[float, Printed]:
         """How near the secant method brings that model's ln VaR to the goal, and the result."""

@@ -7,6 +7,7 @@ amounts with a higher s tells g, whatever the family. Both are mostly expected t
 cell mostly drifts as its bank does.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -19,8 +20,8 @@ from oprisk.core.arrays import FloatArray
 from oprisk.core.streams import evenly_spread
 from oprisk.inference.capital.evidence import Sample
 
-_COUNTS = 0.0075 * np.arange(-80, 81)
-_AMOUNTS = 0.015 * np.arange(-20, 21)
+_COUNTS = 0.0075 * np.arange(-80, 81, dtype=float)
+_AMOUNTS = 0.015 * np.arange(-20, 21, dtype=float)
 
 # The chance of each drift, and its typical size if there is one.
 _CHANCES, _SCALES = (0.2, 0.15), (0.1, 0.08)
@@ -155,7 +156,7 @@ class YearAhead(NamedTuple):
     """The number of losses from the lowest threshold up in the year ahead.
 
     Attributes:
-        rate: Their expected number. `error` is its standard error as a share of it.
+        rate: Their expected number. `error` is the standard error of its logarithm.
         contagion: The variance of the count is rate + contagion · rate².
         shifts: Evenly spaced quantiles of what doubt about the drift adds to ln(rate).
         trend: The yearly growth of the counts that is projected, as a rate.
@@ -208,8 +209,17 @@ def year_ahead(trends: Trends, posterior: FloatArray, grown: Sample, growth: flo
     shifts = logs[order][np.searchsorted(cdf, (np.arange(256) + 0.5) / 256)] - centre
 
     contagion, mean_trend = trends.excess(posterior), float(weights @ trend)
-    error = np.sqrt(1 / (losses + count + 0.5) + contagion / np.count_nonzero(own.exposure))
+    variance = 1 / (losses + count + 0.5) + contagion / np.count_nonzero(own.exposure)
     past = own.exposure * np.exp(-mean_trend * own.ages)
     past *= (losses + count) / (years + recorded * past.sum())
     rate = own.ahead * float(steady * np.exp(centre))
-    return YearAhead(rate, float(error), contagion, shifts, mean_trend, growth, unrecorded, past)
+    return YearAhead(
+        rate,
+        math.sqrt(math.log1p(variance)),
+        contagion,
+        shifts,
+        mean_trend,
+        growth,
+        unrecorded,
+        past,
+    )

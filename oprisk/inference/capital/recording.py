@@ -2,7 +2,7 @@
 
 Each loss is an interval inside a window. The interval is a point if the amount is exact, a stretch
 if it was rounded, and open above if it was booked at a limit. The window is the amounts that could
-have been recorded at the time. No rule here looks at digits, so none depends on the currency.
+have been recorded at the time. Every rule looks at ratios, so none depends on the currency.
 """
 
 import math
@@ -182,9 +182,11 @@ def _pile(amounts: FloatArray) -> float | None:
         rate = max(
             reached[:-1].sum() / (reached @ np.log(values[first : top + 1] / values[first])), 1
         )
-        # Steps of rounding grow tenfold at each power of ten, so the widest of them counts.
+        # Steps of rounding repeat at each power of ten. If that does not tell, the widest counts.
         gaps, tied = np.diff(np.log(values[: top + 1])), counts[: top + 1] > 1
-        step = max(gaps[-1], 1 / (rate * reached.sum()), *gaps[tied[1:] & tied[:-1]])
+        steps = gaps[tied[:-1] & np.isclose(10 * values[:top], values[top], 1e-9, 0)]
+        steps = steps if steps.size else gaps[tied[1:] & tied[:-1]]
+        step = max(gaps[-1], 1 / (rate * reached.sum()), *steps)
         staying = rounded * -math.expm1(-rate * step)
         if special.bdtrc(counts[top] - 2, counts[top] + above[top] - 1, staying) < _CHANCE_OF_PILE:
             return float(values[top])
@@ -196,16 +198,15 @@ def _gaps(amounts: FloatArray, months: IntArray) -> list[tuple[float, int, int]]
 
     If time has no bearing on size, the a smallest of n losses all miss a stretch that has k of them
     with the hypergeometric chance C(n - k, a) / C(n, a). Growing amounts thin out the small losses
-    too, but leave no edge. So the same must hold among the losses near the edge alone. The least
-    likely stretch is taken out, and the search goes on both inside and outside it.
+    too, but leave no edge. So the same must hold among the losses within a factor of two of the
+    edge. The least likely stretch is taken out, and the search goes on inside and outside it.
     """
     times, place, sizes = np.unique(months, return_inverse=True, return_counts=True)
     if times.size < 2:
         return []
     least = np.full(times.size, np.inf)
     np.minimum.at(least, place, amounts)
-    order = np.argsort(amounts, kind="stable")
-    smaller, best = np.searchsorted(amounts[order], least), (_CHANCE_OF_GAP, 0, -1)
+    smaller, best = np.searchsorted(np.sort(amounts), least), (_CHANCE_OF_GAP, 0, -1)
     for month in np.flatnonzero(smaller):
         # The longest stretch in which this month has the smallest loss.
         ends = np.concatenate([[-1], np.flatnonzero(least < least[month]), [times.size]])
@@ -213,11 +214,10 @@ def _gaps(amounts: FloatArray, months: IntArray) -> list[tuple[float, int, int]]
         first, last = int(ends[after - 1]) + 1, int(ends[after]) - 1
         chance = _missing(amounts.size, sizes[first : last + 1].sum(), a)
         if chance < best[0]:
-            near = place[order[: 2 * a + 20]]
-            if (
-                _missing(near.size, int(np.sum((near >= first) & (near <= last))), a)
-                < _CHANCE_OF_EDGE
-            ):
+            near = (amounts >= least[month] / 2) & (amounts < 2 * least[month])
+            within = int(np.sum(near & (place >= first) & (place <= last)))
+            below = int(np.sum(near & (amounts < least[month])))
+            if below and _missing(int(near.sum()), within, below) < _CHANCE_OF_EDGE:
                 best = (chance, first, last)
     _, first, last = best
     inside = (place >= first) & (place <= last)

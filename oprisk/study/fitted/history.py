@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from datetime import date, timedelta
 
 import numpy as np
 
@@ -31,7 +32,7 @@ from oprisk.study.scenarios import ScenarioSettings
 from oprisk.study.steps import placed
 
 _FEWEST_YEARS = 3
-# A cell is silent if its last years have no loss where so many were to be expected.
+# A cell is silent if its first or last years have no loss where so many were to be expected.
 _SILENCE = 10
 _POISSON = {"auto": 0.75, "poisson": 1.0, "negative-binomial": 0.0}
 
@@ -119,8 +120,12 @@ def on_rule(rule: Limit | Window, cells: int) -> Finding:
     where = f" in {rule.cells[0]}" if len(rule.cells) < cells else ""
     if isinstance(rule, Limit):
         return Finding.of("limit-inferred", losses=rule.losses, amount=rule.amount, where=where)
-    first, last = (f"{month // 12}-{month % 12 + 1:02}" for month in (rule.first, rule.last))
+    first, last = (f"{_opening(month):%Y-%m}" for month in (rule.first, rule.last))
     return Finding.of("threshold-changed", first=first, last=last, amount=rule.amount, where=where)
+
+
+def _opening(month: int) -> date:
+    return date(month // 12, month % 12 + 1, 1)
 
 
 def on_rounding(histories: Sequence[History]) -> Iterator[str]:
@@ -200,11 +205,14 @@ def _on_losses(
         yield Finding.of("poisson-assumed", though="the yearly counts vary more")
     if not (period and size and ahead.rate):
         return
-    last = losses.years.max()
-    if (missing := size * exposure[last + 1 :].sum() / exposure[: last + 1].sum()) > _SILENCE:
-        day = np.datetime64("1970-01") + np.timedelta64(losses.months.max() - 12 * 1970 + 1, "M")
-        end = day.astype("datetime64[D]") - np.timedelta64(1, "D")
-        yield Finding.of("silent-cell", year=period.names[last], missing=missing, end=end)
+    first, last = losses.years.min(), losses.years.max()
+    usual = size / exposure[first : last + 1].sum()
+    if (missing := usual * exposure[last + 1 :].sum()) > _SILENCE:
+        day = min(period.end, _opening(losses.months.max() + 1) - timedelta(1))
+        yield Finding.of("silent-cell", when=f"after {day}", missing=missing, key=f"end = {day}")
+    elif (missing := usual * exposure[:first].sum()) > _SILENCE:
+        day = _opening(losses.months.min())
+        yield Finding.of("silent-cell", when=f"before {day}", missing=missing, key=f"start = {day}")
     elif max(projected.counts, projected.amounts) > NOTABLE_GROWTH:
         yield Finding.of("drift", **dict(projected), rate=ahead.rate, usual=size / exposure.sum())
     elif cell.trend and cell.trend.p_value <= SIGNIFICANCE:
