@@ -180,7 +180,7 @@ class FittedDraws:
 
     def at(self, level: float) -> FloatArray:
         """Each draw's VaR."""
-        exact = np.array([value_at_risk(self.central, level, 3e-3).value])
+        exact = np.array([value_at_risk(self.central, level, 5e-3).value])
         return self._corrected(np.array([level]), exact, np.arange(DRAWS))[:, 0]
 
     def stressed(self, frequency: float = 1.0, severity: FloatArray | float = 1.0) -> Self:
@@ -201,7 +201,7 @@ class FittedDraws:
         if positive < 1e-5:
             return quantiles_of(loss)
         low, high = loss.ppf([1 - 0.9998 * positive, special.expit(LOG_ODDS[-1])], 0.02)
-        amounts = np.geomspace(low / 1.03, high * 1.03, 600)
+        amounts = np.geomspace(low / 1.03, high * 1.03, 300)
         survival = np.minimum.accumulate(loss.sf(amounts, 0.01)).clip(1e-12, 1 - 1e-12)
         found = np.exp(np.interp(LOG_ODDS, -special.logit(survival), np.log(amounts)))
         return np.where(special.expit(-LOG_ODDS) < positive, found, 0.0)

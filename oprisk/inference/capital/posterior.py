@@ -25,7 +25,7 @@ from oprisk.inference.capital.recording import (
     Window,
     recognised,
 )
-from oprisk.inference.capital.sharing import leanings
+from oprisk.inference.capital.sharing import SPREADS, Spreads, leanings
 from oprisk.inference.capital.tails import WEIGHTS
 from oprisk.loss.annual import value_at_risk
 
@@ -153,18 +153,22 @@ class Posterior:
         return found
 
     @cached_property
-    def cells(self) -> dict[str, Cell]:
-        """The fitted cells, each informed by the others."""
+    def _shared(self) -> tuple[dict[str, Cell], Spreads]:
         # The order in which the cells were given must not matter.
         names = sorted(self.weighed, key=lambda name: (-self.histories[name].amounts.size, name))
         own = [self.weighed[name].candidates for name in names]
         if not own:
-            return {}
+            return {}, SPREADS
         alone, members = zip(*(each.alone(self.prior) for each in own), strict=True)
-        count = max(256, 4096 // len(own))
-        parts = enumerate(zip(own, alone, leanings(members), strict=True), 1)
+        leans, spreads = leanings(members, self.earlier._shared[1] if self.earlier else SPREADS)
+        count, parts = max(256, 2048 // len(own)), enumerate(zip(own, alone, leans, strict=True), 1)
         found = [each.given(chances, lean, count, place) for place, (each, chances, lean) in parts]
-        return {name: found[names.index(name)] for name in self.histories}
+        return {name: found[names.index(name)] for name in self.histories}, spreads
+
+    @property
+    def cells(self) -> dict[str, Cell]:
+        """The fitted cells, each informed by the others."""
+        return self._shared[0]
 
     @cached_property
     def draws(self) -> "Draws":

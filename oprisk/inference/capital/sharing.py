@@ -33,7 +33,7 @@ SPLICED = len(FAMILY_NAMES)
 SHAPE = (SPLICED + 1, WEIGHTS.size, SIZES.size)
 
 # The spreads of ln(tail weight) and of size between a bank's cells. Each pair is as likely.
-_SPREADS = (
+SPREADS = (
     (0.04, 0.08),
     (0.1, 0.15),
     (0.1, 0.35),
@@ -53,6 +53,7 @@ _FORMS = np.vstack([np.full(SHAPE[0], 0.6), 0.4 * (0.98 * np.eye(SHAPE[0]) + 0.0
 
 _AXES = np.log(WEIGHTS), SIZES
 KINDS = 128
+Spreads = Sequence[tuple[float, float]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,17 +115,22 @@ def prior_table(families: tuple[str, ...], weights: tuple[float, ...]) -> FloatA
     return table
 
 
-def leanings(members: Sequence[Member]) -> list[Leaning]:
-    """How each cell leans on the others, under `KINDS` evenly spread draws of the kind of bank."""
+def leanings(members: Sequence[Member], tried: Spreads) -> tuple[list[Leaning], Spreads]:
+    """How each cell leans on the others, under `KINDS` evenly spread draws of the kind of bank.
+
+    Of the spreads that are `tried`, it also gives those that a like bank could still need.
+    """
     if len(members) == 1:
-        return [Leaning(np.ones((1, WEIGHTS.size)), *(np.zeros((1, size)) for size in SHAPE))]
+        return [
+            Leaning(np.ones((1, WEIGHTS.size)), *(np.zeros((1, size)) for size in SHAPE))
+        ], tried
     # Sizes are compared as amounts, from an origin that moves with the currency.
     origins = np.array([each.origin for each in members])
     shares = np.array([each.losses for each in members]) / sum(each.losses for each in members)
     origins -= origins[shares.argmax()]
     chances, kinds, ends = [], [], np.array([_ends(each) for each in members])
     ends[:, 1] += origins[:, None]
-    for spreads in _SPREADS:
+    for spreads in tried:
         centres = [_centres(ends[:, axis], axis, spreads[axis]) for axis in (0, 1)]
         logs, prior, known = np.zeros(()), np.zeros(()), {}
         for member, origin, share in zip(members, origins, shares, strict=True):
@@ -152,7 +158,11 @@ def leanings(members: Sequence[Member]) -> list[Leaning]:
             oddness, form, at_weight, at_size = np.unravel_index(drawn[own] - first, shape)
             rows[own, :4] = np.transpose([_ODD[oddness], form, weights[at_weight], sizes[at_size]])
             rows[own, 4:] = spreads
-    return [_leaning(member, origin, rows) for member, origin in zip(members, origins, strict=True)]
+    masses = np.diff(np.append(0, cdf)[firsts])
+    found = [
+        _leaning(member, origin, rows) for member, origin in zip(members, origins, strict=True)
+    ]
+    return found, [each for each, mass in zip(tried, masses, strict=True) if mass > 1e-6]
 
 
 def _ends(member: Member) -> FloatArray:

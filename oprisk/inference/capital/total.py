@@ -22,7 +22,7 @@ from oprisk.inference.capital.posterior import ENDS, Draws, Figure, Summed
 _JOINED = 128
 
 # So many of the worst years are all kept. One that ranks k times as far down stands for k years.
-_KEPT = 2500
+_KEPT = 1500
 
 
 @dataclass(frozen=True, eq=False)

@@ -26,7 +26,7 @@ from oprisk.study.stored import Results
 # So many cells get plots of their tail, if they have so many different amounts.
 _TAIL_PLOTS, _FEWEST_AMOUNTS = 3, 20
 # So many cells get plots of their severity. In both cases they are those with the most capital.
-_SEVERITY_PLOTS = 8
+_SEVERITY_PLOTS = 4
 
 
 def measured_coverage() -> list[Json]:
