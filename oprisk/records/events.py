@@ -64,10 +64,8 @@ def group_rows(
     while (top != top[top]).any():
         top = top[top]
     names, groups = np.full(len(top), "", object), top[groups]
-    for columns, rows, at in (
-        (roots, root != "", places[size:]),
-        (events, own != "", places[:size]),
-    ):
+    sides = (roots, root != "", places[size:]), (events, own != "", places[:size])
+    for columns, rows, at in sides:
         if columns:  # Of several spellings the last one written stays, so they go in reverse.
             written = reduce(lambda one, other: one + " " + other, (c.cells for c in columns))
             names[at[rows][::-1]] = written[rows][::-1]
@@ -148,11 +146,8 @@ def build_events(rows: Fields, groups: Cells, inquiry: Inquiry) -> Fields:
         inquiry.account.append(f"Rows that share an event or a root are one loss: {formed}.")
     limit = first(rows["threshold"], losses & ~np.isnan(rows["threshold"]), in_time, np.nan)
     last = first(rows["accounting_date"], counted & (gross != 0), latest_first, None)
-    return events | {
-        "receivable": sums[:, 2],
-        "threshold": limit[starts],
-        "last_date": last[starts],
-    }
+    events |= {"receivable": sums[:, 2], "threshold": limit[starts], "last_date": last[starts]}
+    return events
 
 
 def build_postings(rows: Fields, recoveries: list[tuple[FloatArray, Cells]]) -> Fields:

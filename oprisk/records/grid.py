@@ -6,6 +6,7 @@ import io
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from decimal import Decimal
 from itertools import count, islice, pairwise
@@ -92,6 +93,8 @@ def grid_of(rows: Iterable[Row], limits: Limits) -> Grid:
             widest = max(widest, len(row))
             fault = limits.passed_by(len(lines) + 1, widest)
             row, looks = row[: limits.columns], looks[: limits.columns]
+        if len(pool) > 50_000:  # Most are then cells that never recur, and only slow the search.
+            pool.clear()
         texts += map(pool.setdefault, row, row)
         styles += looks
         lines.append(line)
@@ -172,7 +175,7 @@ def decoded(data: bytes, encoding: str | None) -> tuple[bytes, str]:
     name = encoding
     if name is None:
         wide = ["utf_16", "utf_32", "utf_16_le", "utf_16_be"]
-        among = wide if b"\0" in data[:1000] else ["utf_8", "cp1252"]
+        among = wide if 5 * data[:1000].count(0) > len(data[:1000]) else ["utf_8", "cp1252"]
         # Columns of figures are no prose, so no reading is refused for looking like a mess.
         fitting = [each.encoding for each in from_bytes(data, cp_isolation=among, threshold=100)]
         name = min(fitting, key="cp1252".__eq__, default="utf_8").replace("_", "-")
@@ -227,22 +230,16 @@ def find_separator(data: bytes, decimal: str | None, inquiry: Inquiry) -> str:
 
 def known_headers(cells: Sequence[str]) -> int:
     """How many roles a row's cells would have as headers."""
-    return len(
-        {
-            role
-            for cell in cells[:100]
-            if cell[:1] not in "#"
-            for role in [*roles_named_by(cell)][:1]
-        }
-    )
+    named = (roles_named_by(cell) for cell in cells[:100] if cell[:1] not in "#")
+    return len({next(iter(roles)) for roles in named if roles})
 
 
 def _score(sample: list[str], mark: str) -> tuple[bool, bool, float, float]:
     """Whether a mark splits the lines, whether into known headers, how evenly, and into what."""
-    rows = [
-        [cell.strip() for cell in row]
-        for row in csv.reader((line for line in sample if line[:2] != "# "), delimiter=mark)
-    ]
+    lines = (line for line in sample if line[:2] != "# ")
+    rows: list[list[str]] = []
+    with suppress(csv.Error):  # Reading the file in full will name the line.
+        rows += ([cell.strip() for cell in row] for row in csv.reader(lines, delimiter=mark))
     split = [row for row in rows if len(row) > 1]
     if not split or len(split) < min(len(rows) / 4, 3):
         return False, False, 0, 0

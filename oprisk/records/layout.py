@@ -121,9 +121,7 @@ def _find_notes(cells: Cells, lines: Cells, header: Sequence[str]) -> tuple[Mask
         notes[row] = _is_comment(cells[row]) and not any(map(is_date, cells[row]))
     for place in range(cells.shape[1] * (width > 1)):  # A heading is alone in its row.
         usual = cells[filled > 1, place][:50]
-        of_amounts, of_dates = (
-            2 * sum(map(is_a, usual)) > len(usual) for is_a in (is_amount, is_date)
-        )
+        of_amounts, of_dates = (2 * sum(map(f, usual)) > len(usual) for f in (is_amount, is_date))
         for row in np.flatnonzero((filled == 1) & held[:, place]):
             cell, heads = cells[row, place], repeats[row + 1 : row + 2].any()
             is_label = not is_value(cell) and (width > 2 or of_dates)
@@ -188,11 +186,9 @@ def propose_decimal(table: Table, columns: Sequence[Column], inquiry: Inquiry) -
     seen: dict[str, dict[str, Any]] = {}
     for column in reversed(columns):
         point, comma = column.numbers["point"], column.numbers["comma"]
-        only = {
-            "point": np.isnan(comma) > np.isnan(point),
-            "comma": np.isnan(point) > np.isnan(comma),
-        }
-        for mark, rows in (*only.items(), ("either", abs(point - comma) > 0)):
+        odd = np.isnan(comma).astype(int) - np.isnan(point)  # 1 if only a point fits.
+        kinds = {"point": odd > 0, "comma": odd < 0, "either": abs(point - comma) > 0}
+        for mark, rows in kinds.items():
             seen |= {mark: table.facts(column, rows)} if rows.any() else {}
     if "point" in seen and "comma" in seen:
         inquiry.ask("two-decimals", other=seen["point"]["cell"], **seen["comma"])
@@ -226,15 +222,16 @@ def propose_unit(
         is_name |= column.header.isascii() and " " not in column.header
         unknown = words.unknown_words(column.header, is_name or named or column is not columns[0])
         if re.search("[ \u2e80-\ud7af]", column.heading.own):  # One word is the column's name.
-            hints |= {
-                f"{quoted(word)} in the header {column} is not known": None for word in unknown
-            }
+            hints |= {f"{quoted(w)} in the header {column} is not known": None for w in unknown}
         for text in set(column.formats("own")[in_use]) - {"", "dr", "cr"}:
             hints[f"{quoted(text)} in the format of {column} is not known"] = None
     units, bare = set(stated.values()) or {1}, [c for c in stated if not c.heading.currency]
     if len(units) > 1:
         hints |= {f"{c} has no unit, but others have": max(units) for c in bare if stated[c] == 1}
-    for note in (*table.notes.values(), table.grid.name, *table.cover):
+    # A column of a few short words may give a unit that is not known.
+    few = (cell for c in table.columns if len(c.sample) < 4 for cell in c.sample if len(cell) < 12)
+    odd = [cell for cell in few if words.unit_in_note(cell) is None and cell.isascii()]
+    for note in (*table.notes.values(), table.grid.name, *table.cover, *odd):
         unit, is_plain = words.unit_in_note(note), note in trusted and words.is_statement(note)
         if unit and is_plain and units == {1} and len(bare) == len(stated):
             units = {unit}

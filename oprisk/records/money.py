@@ -49,9 +49,14 @@ def _describing(register: Register, role: str, recovery: Column) -> list[Column]
     return register[role][:1] * (len(register["recovery"]) <= 1)
 
 
-def doubt_amounts(register: Register, groups: Cells) -> None:
+def doubt_amounts(register: Register, groups: Cells, undated: Mask) -> None:
     """Ask about the cells of money that hold no number."""
     given, main = register.given, register.main
+    rows = register.kept & np.isnan(main.values(given.decimal)) & undated & bool(main.header)
+    rows[rows] = each(lambda cell: "amount" in words.roles_named_by(cell), main.cells[rows], bool)
+    if rows.any():
+        register.inquiry.ask("second-header", **register.table.facts(main, rows))
+        register.kinds[rows] = "header"
     # A receivable changes no total, so "TBC" may stand for one.
     for column in register["amount", "net", "recovery", "threshold"]:
         if (rows := register.kept & (column.cells == UNCALCULATED)).any():
@@ -119,17 +124,17 @@ def _currencies(register: Register, among: Mask) -> Cells:
     given, main, found = register.given, register.main, np.full(len(among), "", object)
 
     def named(cell: str) -> str:
-        own, currency, _ = heading(cell)
-        return "" if words.is_missing(cell) else currency * (not own) or words.currency_named(cell)
+        own, currency, unit = heading(cell)
+        is_plain = words.is_missing(cell) or (not own and (currency or unit != 1))
+        return currency if is_plain else words.currency_named(cell)
 
     def add(column: Column, signs: Cells, rows: Mask, *answers: Answer) -> None:
         rows = rows & (np.nan_to_num(column.values(given.decimal)) != 0)
         for sign in filter(None, dict.fromkeys(signs[rows].tolist())):
             marked, others = rows & (signs == sign), set(found.tolist())
             found[marked & np.isin(found, ["", *(o for o in others if could_be(o, sign))])] = sign
-            if (
-                clash := marked & np.isin(found, [o for o in others if o and not could_be(sign, o)])
-            ).any():
+            clash = marked & np.isin(found, [o for o in others if o and not could_be(sign, o)])
+            if clash.any():
                 facts = register.table.facts(column, clash) | {"other": found[clash][0]}
                 register.inquiry.ask("two-currencies", *answers, sign=sign, **facts)
 
@@ -157,16 +162,13 @@ class Exchange:
         self.register, rates, found = register, register.given.rates, _currencies(register, among)
         counts = Counter(found[among].tolist())
         for sign in counts.keys() - rates.keys():  # A rate for USD serves $, if USD is not written.
-            found[found == sign] = next(
-                (c for c in rates if could_be(sign, c) and c not in counts), sign
-            )
+            meant = (code for code in rates if could_be(sign, code) and code not in counts)
+            found[found == sign] = next(meant, sign)
         present = [code for code, _ in Counter(found[among].tolist()).most_common() if code]
         # A sign at a rate of 1 is only another name for the currency that has none.
         homes = [code for code in rates if set(rates[code].values()) == {1}]
-        homes = sorted(
-            homes + [c for c in present if c not in rates],
-            key=lambda c: c in rates and not c.isalpha(),
-        )
+        homes += [code for code in present if code not in rates]
+        homes.sort(key=lambda code: code in rates and not code.isalpha())
         self.of_rows, self.home = found, homes[0] if homes else None
         if rates and not present and among.any():
             raise InputError("A rate was given, but the file names no currency. Name its column.")

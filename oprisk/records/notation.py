@@ -37,7 +37,8 @@ _MONTHS = {
     if name[:length] != "jui"
 }
 _TIME = re.compile(
-    r"(?i)(?:(?:[T_:]|,?\s+(?:at\s+)?)\d\d?:\d\d(?::\d\d)?|[ -]\d\d?\.\d\d\.\d\d)(?:[.,]\d+)?"
+    r"(?i)(?:(?:[T_:]|,?\s+(?:at\s+)?)\d\d?:\d\d(?::\d\d)?|[ -]\d\d?\.\d\d\.\d\d"
+    r"|(?<=\D\d{4}) \d\d?\.\d\d$)(?:[.,]\d+)?"
     r"\s*(?:[ap]\.?m\.?)?\s*(?:[a-z]{1,4})?\s*(?:[-+]\d\d:?(?:\d\d)?)?(?=$|\s+\d{4}$)"
 )
 _UNIX = datetime.date(1970, 1, 1).toordinal()

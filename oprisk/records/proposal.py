@@ -16,6 +16,7 @@ from oprisk.records.table import Column, Table, joined
 from oprisk.records.words import DATE_ROLES, MONEY_ROLES, meaning, mentions, says, unit_in_cell
 
 _STATED_ORDERS = {"dmy": r"(dd|tt|jj|gg)\W?mm\W?(yy|jj|aa)", "mdy": r"mm\W?dd\W?yy"}
+_is_word = re.compile(r"\D+|.*[^\W\d]{4}\D*").fullmatch  # "3M Holding" too, unlike "R-2020-1".
 
 
 def propose(table: Table, stated: Specification, inquiry: Inquiry) -> Specification:
@@ -29,9 +30,8 @@ def propose(table: Table, stated: Specification, inquiry: Inquiry) -> Specificat
     # A column that is only offered is treated as it will be once it is named.
     offered = [key for q in inquiry.questions for a in q.answers[:1] for key in a.settings]
     is_named = bool(stated.amount_column) or "amount_column" in offered
-    decimal = stated.decimal or layout.propose_decimal(
-        table, of(*MONEY_ROLES, "threshold"), inquiry
-    )
+    figures = of(*MONEY_ROLES, "threshold")
+    decimal = stated.decimal or layout.propose_decimal(table, figures, inquiry)
     if unit is None:
         if scaled := [c for c in of("currency") if c.share(lambda cell: unit_in_cell(cell) > 1)]:
             roles.setdefault("unit", scaled)
@@ -121,7 +121,7 @@ def _doubt_roots(table: Table, roles: Roles, stated: Specification, inquiry: Inq
     column, roots = roles["root"][0], identifiers(roles["root"], stated)
     sizes = pd.Series(roots[roots != ""]).value_counts()
     shared = {name for name in sizes.index[sizes > 1] if not says("<no_root>", name)}
-    doubted = {n for n in shared if not re.search(r"\d", n) or sizes[n] == len(table) > 3}
+    doubted = {n for n in shared if _is_word(n) or sizes[n] == len(table) > 3}
     numbers = {name for name in sizes.index if name.isdigit() and not says("<no_root>", name)}
     if "event" in roles and (doubted or numbers):
         events = identifiers(roles["event"], stated)
@@ -131,7 +131,7 @@ def _doubt_roots(table: Table, roles: Roles, stated: Specification, inquiry: Inq
         doubted |= set() if mentions("group", column.header) else set(events[linked]) & numbers
     if doubted:
         rows = pd.Series(roots).isin(doubted).to_numpy()
-        code = "no-root" if len(doubted) == 1 and not min(doubted).isdigit() else "root"
+        code = "no-root" if [min(doubted)] == list(filter(_is_word, sizes.index)) else "root"
         inquiry.ask(code, word=column.cells[rows][0], **table.facts(column, rows))
 
 
@@ -153,7 +153,8 @@ def _doubt_events(
         return
     kinds, events = several.groupby("event", sort=False).nunique(), frame["event"].nunique()
     dates = [frame[role] for role in DATE_ROLES if role in frame]
-    headers = " ".join(c.header for c in table.columns if c.share(is_date) > 0.9)
+    stamps = (c for c in table.columns if c.share(lambda t: is_date(t) or len(t) < 3) > 0.9)
+    headers = " ".join(column.header for column in stamps)  # Of dates, or of versions.
     # In a list of balances, one date finds nearly every event.
     moved = [date for date in dates if len(kinds) > 1 and (kinds[date.name] > 1).all()]
     is_snapshot = any(frame["event"].groupby(d).nunique().max() > 0.8 * events for d in moved)

@@ -13,20 +13,14 @@ from oprisk.core.checks import require_positive
 from oprisk.core.errors import InputError
 from oprisk.core.findings import announce
 from oprisk.records import events, money
+from oprisk.records import rows as by_row
 from oprisk.records.events import COUNTED, Fields
 from oprisk.records.grid import Limits
 from oprisk.records.layout import Loaded, load
 from oprisk.records.proposal import propose
 from oprisk.records.questions import Inquiry, line_list
 from oprisk.records.result import LossRecords, Outcome
-from oprisk.records.rows import (
-    Register,
-    doubt_parts,
-    doubt_rows,
-    read_dates,
-    read_labels,
-    settle_dates,
-)
+from oprisk.records.rows import Register
 from oprisk.records.sheets import find_register
 from oprisk.records.specification import DOUBTS, checked
 from oprisk.records.totals import find_totals
@@ -187,15 +181,17 @@ def _read(loaded: Loaded, inquiry: Inquiry) -> LossRecords:
 def _apply(register: Register) -> tuple[dict[str, Fields], str | None, str | None]:
     """The third step: rows, events and postings, with their currency and resolution in time."""
     table, given = register.table, register.given
-    values, (dates, spelling) = register.main.values(given.decimal), read_dates(register)
+    values, (dates, spelling) = register.main.values(given.decimal), by_row.read_dates(register)
     find_totals(register, values, np.isnat(dates["date"]) & bool(register.dated_by))
-    doubt_rows(register, values)
+    by_row.doubt_rows(register, values)
     groups, names = events.group_rows(register["event"], register["root"], table.lines, given)
-    doubt_parts(register, values, groups)
-    money.doubt_amounts(register, groups)
+    by_row.doubt_parts(register, values, groups)
+    money.doubt_amounts(register, groups, np.isnat(dates["date"]))
     gross, paid, unpaid = money.read_money(register)
     moves = (gross != 0) | (unpaid != 0) | (sum(paid.values()) != 0)
-    resolution = settle_dates(register, dates, spelling, moves) if register.dated_by else None
+    resolution = (
+        by_row.settle_dates(register, dates, spelling, moves) if register.dated_by else None
+    )
     booked = dates["accounting_date"]
     if given.event_rows == "latest":
         own, _ = events.group_rows(register["event"], [], table.lines, given)
@@ -218,7 +214,7 @@ def _apply(register: Register) -> tuple[dict[str, Fields], str | None, str | Non
         "gross": gross,
         "recovery": recovery,
         "net": gross - recovery,
-        **read_labels(register),
+        **by_row.read_labels(register),
         "receivable": unpaid * rates,
         "threshold": exchange.thresholds(booked, kept),
         "outcome": np.where(kept, np.array(COUNTED, object), register.kinds),
@@ -231,10 +227,8 @@ def _reconcile(rows: "pd.DataFrame", total: float | None, inquiry: Inquiry) -> t
     """The rows of each outcome, those of the loss events first, checked against a control total."""
     outcomes = []
     for reason, part in rows[["line", "gross"]].groupby(rows["outcome"]):
-        lines = tuple(part["line"][:_LINES_KEPT].tolist())
-        outcomes.append(
-            Outcome(reason, len(part), float(part["gross"].sum()), lines, reason == COUNTED)
-        )
+        lines, gross = tuple(part["line"][:_LINES_KEPT].tolist()), float(part["gross"].sum())
+        outcomes.append(Outcome(reason, len(part), gross, lines, reason == COUNTED))
         if reason in (DOUBTS["no-amount"], DOUBTS["unreadable"], DOUBTS["no-date"]):
             where = line_list(lines, len(part))
             inquiry.find("rows-left-out", rows=len(part), reason=reason, lines=where)

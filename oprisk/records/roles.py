@@ -10,7 +10,7 @@ from oprisk.records.notation import date_readings, is_amount, is_date, is_year
 from oprisk.records.questions import Answer, Inquiry
 from oprisk.records.specification import Specification
 from oprisk.records.table import Column, Table, joined
-from oprisk.records.words import DATE_ROLES, MONEY_ROLES, ROLES, VAGUE, heading, meaning, mentions
+from oprisk.records.words import DATE_ROLES, MONEY_ROLES, ROLES, VAGUE, meaning, mentions
 
 Roles = dict[str, list[Column]]
 _SEVERAL = ("status", "recovery", "receivable", "recovery_date", "recovery_status")
@@ -34,10 +34,10 @@ def _confirms(column: Column, role: str, rank: int) -> bool:
     """Whether a column's cells are of the kind that its header promises."""
     share = column.share
     if role in (*MONEY_ROLES, "threshold"):
-        is_sure = role != "amount" and not share(str.isalpha)
-        return is_sure or share(lambda cell: is_amount(cell) or cell[0] == "#") >= 0.2
+        of_figures = share(lambda cell: is_amount(cell) or re.match(r"#|\W?\d", cell))
+        return of_figures >= 0.2 or (role != "amount" and not share(str.isalpha))
     if role in (*DATE_ROLES, "recovery_date"):
-        return share(is_date) >= 0.3 or (rank == 0 and role != "date" and share(_has_digit) > 0.5)
+        return share(is_date) >= 0.3 or (rank == 0 and share(_has_digit) > 0.5 > share(is_amount))
     if role in ("event", "root"):
         is_label = share(lambda cell: words.basel_name("event_type", cell)) > 0.5
         is_mark = share(_is_flag) == 1 and not share(str.isdigit)
@@ -71,8 +71,9 @@ def amount_candidates(among: Sequence[Column]) -> list[Column]:
         top = [cell for cell in column.cells[:200] if cell]
         counts = any(top == [str(start + n) for n in range(len(top))] for start in (0, 1))
         is_other = (counts and top[1:]) or column.share(is_year) == 1 or _is_dated(column)
-        has_role = words.names_no_money(column.header) or _ranks(column)
-        return column.share(is_amount) >= 0.4 and not is_other and not has_role
+        has_role = any(_confirms(column, *pair) for pair in _ranks(column).items())
+        is_money = column.share(is_amount) >= 0.4 and not words.names_no_money(column.header)
+        return is_money and not is_other and not has_role
 
     named = named_for("amount", among)
     if named and _ranks(named[0])["amount"] != VAGUE:
@@ -224,9 +225,7 @@ def _deserved_role(column: Column, roles: Roles) -> str:
     is_money = is_numeric and share(_is_flag) < 1 and not words.names_no_money(header)
     is_whole = not roles["amount"] or _ranks(main).get("amount") == 0  # "Gross" has every cost.
     is_converted = main.heading.currency or roles["currency"] or mentions("<local>", header)
-    of_units = share(
-        lambda cell: len(cell) > 1 and heading(cell).unit > 1 and not heading(cell).own
-    )
+    of_units = share(lambda cell: cell[1:] and words.unit_in_cell(cell) > 1)
     of_codes = share(_has_digit) == 1 and not _is_dated(column) and not _ranks(column)
     leads = column.number == 1 and not is_numeric and not share(lambda cell: " " in cell)
     repeats = of_codes and not roles["event"] and len(filled) / 2 <= len(set(filled)) < len(filled)

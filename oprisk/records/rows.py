@@ -80,10 +80,8 @@ class Register:
             keys = lines if kind == "sums" and len(lines) < 20 else [kind]
             ways = {"Leave it out": "skip"} | ({keep: "keep"} if keep else {})
             offered = [Answer(means, {"rows": dict.fromkeys(keys, ways[means])}) for means in ways]
-            if code in ("no-date", "unreadable") and column not in (self.main, *self.dated_by[:1]):
-                offered.insert(
-                    0, Answer("The column does not matter", {"ignore": {column.name: True}})
-                )
+            if code in ("no-date", "unreadable") and column is not self.main:
+                offered.append(Answer("Leave the column out", {"ignore": {column.name: True}}))
             self.inquiry.ask(code, *offered, **facts, **self.table.facts(column, unsettled))
 
     def said_by(self, column: Column, vocabulary: str, among: Mask) -> Cells:
@@ -100,11 +98,8 @@ class Register:
         if len(unknown) > 12:
             self.inquiry.ask("words", **self.table.facts(column))
         for key in unknown if len(unknown) <= 12 else ():
-            rows, first = (
-                among & (keys == key),
-                "cancelled" * bool(mentions("<cancelled_stem>", key)),
-            )
-            word, offered = column.cells[rows][0], sorted(choices, key=first.__ne__)
+            rows, likely = among & (keys == key), mentions("<cancelled_stem>", key) and "cancelled"
+            word, offered = column.cells[rows][0], sorted(choices, key=likely.__ne__)
             answers = [Answer(f"It means {c!r}", {"words": {word: c}}) for c in offered]
             answers.append(Answer("The column does not matter", {"ignore": {column.name: True}}))
             self.inquiry.ask("word", *answers, **self.table.facts(column, rows))
@@ -115,9 +110,8 @@ def read_statuses(register: Register, among: Mask) -> None:
     """Set the kind of each row from the words that it holds."""
     found = [register.said_by(column, "side", among) for column in register["debit_credit"]]
     for column in register["status"]:  # One word for every row cannot tell some from others.
-        found.append(
-            register.said_by(column, "status", among & (len(set(column.cells[among])) > 1))
-        )
+        varies = len(set(column.cells[among])) > 1
+        found.append(register.said_by(column, "status", among & varies))
     for column in register["event_type"]:
         said = column.each(lambda cell: meaning("status", cell))
         found.append(np.where(said == "cancelled", "", said))
@@ -149,19 +143,15 @@ def doubt_rows(register: Register, values: Cells) -> None:
     for column in (main, *register["event"], *register.dated_by[:1]):
         register.doubt("struck", column.styled(lambda style: style.struck, bool), main)
     if given.separator and table.header_line:
-        beyond = [column.cells != "" for column in table.columns if not column.header]
-        # The cell after 1,234.50 without quotation marks, and a row that was cut short.
-        beyond += [
-            c.each(re.compile(r"\d\d\d?\b").match, bool)
-            for c in table.columns[main.number :][:1]
-            if table.extra.max() > 0
-        ]
-        misshapen = (table.extra > 0) & np.any(beyond, axis=0)
-        for column in used:
-            ends = table.extra + max(c.number for c in table.columns if c.header) < column.number
-            misshapen |= (
-                ends & ~np.isnan(values) & (0 < ends.sum() == column.blank.sum() < len(table) / 3)
-            )
+        misshapen, width = table.extra > 0, max(c.number for c in table.columns if c.header)
+        if misshapen.any():  # A cell beyond the header, or the end of 1,234.50 after the amount.
+            signs = [column.cells != "" for column in table.columns[width:]]
+            after = table.columns[main.number : main.number + 1]
+            signs += [column.each(re.compile(r"\d\d\d?\b").match, bool) for column in after]
+            misshapen &= np.any(signs, axis=0)
+        for column in used:  # A row that ends before a cell that all others have was cut short.
+            ends = (table.extra + width < column.number) & ~np.isnan(values)
+            misshapen |= ends & (0 < ends.sum() == column.blank.sum() < len(table) / 3)
         register.doubt("misshapen", misshapen, main)
     repeated, others = table.duplicates(), (c for c in table.columns if c not in used)
     if given.drop_duplicates:
@@ -201,9 +191,8 @@ def read_dates(register: Register) -> tuple[dict[str, Cells], Cells]:
     for column in register.dated_by:
         own, spelt = register.dates(column)
         dates |= {role: own for role in DATE_ROLES if column in register[role]}
-        date, spelling = (
-            np.where(np.isnat(date), *two) for two in ((own, date), (spelt, spelling))
-        )
+        spelling = np.where(np.isnat(date), spelt, spelling)
+        date = np.where(np.isnat(date), own, date)
     return dates | {"date": date}, spelling
 
 
@@ -273,10 +262,8 @@ def read_labels(register: Register) -> dict[str, Cells]:
     # Only credit-related losses leave the loss data (CRR Article 317(5) and (6)).
     credit, market = found["credit_related"], found["market_related"]
     is_credit = np.any([named == "credit" for named in risks.values()], axis=0)
-    credit[is_credit], market[np.any([named == "market" for named in risks.values()], axis=0)] = (
-        1,
-        1,
-    )
+    is_market = np.any([named == "market" for named in risks.values()], axis=0)
+    credit[is_credit], market[is_market] = 1, 1
     for column in register["credit_related"]:
         if not meaning("risk", column.header):  # A bare "Boundary event" may be of either risk.
             credit[(market == 1) & ~is_credit] = 0

@@ -117,9 +117,11 @@ class Column:
         read = self.date_readings(order)
         dates, spelling = read[order or "dmy"].astype("datetime64[D]"), read["spelling"]
         dates[spelling == "serial"] += np.timedelta64(1462 * from_1904, "D")
-        spans = spelling == "span"  # 2011-12 is a financial year among years, and else a month.
-        spelling[spans] = "year" if (spelling == "year").any() else "month"
-        dates[spelling == "year"] = dates[spelling == "year"].astype("datetime64[Y]")
+        # 2011-12 is a financial year, unless it stands alone or among months.
+        if (spans := spelling == "span").any():
+            are_years = self.sample[1:] and set(spelling[~np.isnat(dates)]) <= {"span", "year"}
+            spelling[spans] = "year" if are_years else "month"
+            dates[spans] = dates[spans].astype("datetime64[Y]" if are_years else "datetime64[M]")
         if swapped and (rows := self.half_converted(read)).any():
             years, months = (dates[rows].astype(f"datetime64[{unit}]") for unit in "YM")
             month, day = (months - years).astype(int), (dates[rows] - months).astype(int)

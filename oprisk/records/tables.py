@@ -17,7 +17,7 @@ from oprisk.records.rows import Register
 from oprisk.records.specification import Specification
 from oprisk.records.table import Column, chosen, joined
 from oprisk.records.totals import labels_of_totals
-from oprisk.records.words import heading, is_missing
+from oprisk.records.words import heading, is_missing, meaning, one_spelling, unit_in_cell
 
 LIMITS = Limits(file=20_000_000, unpacked=100_000_000, rows=2_000)
 
@@ -27,6 +27,12 @@ class Entry(NamedTuple):
 
     text: str
     number: float | None
+
+
+def _names_money(cell: str) -> bool:
+    """Whether a cell is a currency or a unit. A number or a person's initials may be neither."""
+    own, currency, unit = heading(cell)
+    return not own and bool(currency or (unit > 1 and len(cell) > 2 and not cell.isdigit()))
 
 
 class SmallTable:
@@ -61,8 +67,8 @@ class SmallTable:
         decimal = given.decimal or layout.propose_decimal(table, [*numbers, *money], trial)
         inquiry.questions += [q for q in trial.questions if not (point_if_open and q.answers)]
         free = [c for c in table.columns if c.number not in [m.number for m in (*numbers, *money)]]
-        scales = [c for c in free if c.share(lambda t: heading(t).unit > 1 and not heading(t).own)]
-        signs = [c for c in free if c.share(lambda t: heading(t).currency and not heading(t).own)]
+        signs = named_for("unit", free) or [c for c in free if c.share(_names_money) == 1]
+        scales = [column for column in signs if column.share(lambda cell: unit_in_cell(cell) > 1)]
         currencies = (named_for("currency", free) or signs)[:1]
         notes, unit = (*table.notes.values(), *table.cover), given.unit
         if money and unit is None:
@@ -83,24 +89,33 @@ class SmallTable:
             inquiry.account.append(f"Its amounts are in units of {unit:,.10g}.")
         used = [column.number for column in (*scales[:1], *currencies) if money]
         for row in np.flatnonzero(register.kept):
-            yield (
-                int(table.lines[row]),
-                {
-                    column.number: Entry(text, None if np.isnan(value) else float(f"{value:.15g}"))
-                    for column in table.columns
-                    for text, value in [(column.cells[row], values[column.number][row])]
-                    if not is_missing(text) and column.number not in used
-                },
-            )
+            entries = {}
+            for column in table.columns:
+                text, value = one_spelling(column.cells[row]), values[column.number][row]
+                if not is_missing(text) and column.number not in used:
+                    number = None if np.isnan(value) else float(f"{value:.15g}")
+                    entries[column.number] = Entry(text, number)
+            yield int(table.lines[row]), entries
 
     def _leave_out(self, register: Register, values: list[np.ndarray]) -> None:
-        table, first = self.table, next(column for column in self.table.columns if column.sample)
-        whole, part, other = labels_of_totals(replace(table, columns=[first])).values()
-        sums = [np.isclose(2 * each, np.nansum(each), 1e-6) for each in values]
-        adds_up = (np.sum(sums, axis=0) > len(sums) / 2) & np.full(len(table), len(table) > 2)
-        adds_up &= np.isin(np.arange(len(table)), (0, len(table) - 1))
-        register.kinds[whole | other | (adds_up & (part | first.blank))] = "total"
+        table, filled = self.table, [column for column in self.table.columns if column.sample]
+        whole, part, _ = labels_of_totals(replace(table, columns=filled[:2])).values()
+        first, adds_up = filled[0], np.zeros(len(table), bool)
+        is_total = whole | first.each(lambda cell: meaning("total", cell) == "other", bool)
+        figures = np.column_stack([np.zeros(len(table)), *values])
+        for row in np.flatnonzero(~is_total):  # A total equals a block above it, in most columns.
+            above = np.nan_to_num(figures[:row][~(is_total | adds_up)[:row]][::-1]).cumsum(axis=0)
+            matches = np.isclose(above, figures[row], 1e-6) & (figures[row] > 0)
+            blocks = matches.sum(axis=1) > len(values) / 2
+            # Round answers add up by chance, so a row with no label must close the table.
+            closes = row == len(table) - 1 and len(blocks) > 1 and blocks[-1]
+            adds_up[row] = closes or ((part[row] or first.blank[row]) and blocks.any())
+            is_total[row] = (part[row] or first.blank[row]) and blocks[1:].any()
+        register.kinds[is_total] = "total"
         register.doubt("sum", adds_up, first)
+        for column in named_for("status", table.columns):
+            rows = column.each(lambda cell: meaning("status", cell) == "cancelled", bool)
+            register.doubt("described", rows, column)
         struck = [column.styled(lambda style: style.struck, bool) for column in table.columns]
         register.doubt("struck", np.any(struck, axis=0), first)
         if register.given.separator:

@@ -23,8 +23,12 @@ _CURRENCIES = VOCABULARY["currencies"]
 _CODES = _CURRENCIES["codes"].split()
 _NAMES = {name: code for code, names in _CURRENCIES["names"].items() for name in names.split()}
 _SIGN = r"(?:\b[A-Z]{1,2})?\$|[€£¥₹₩₽₺]"
+_NUMBER_IN_NOTE = r"(?<![\d'’])(?!000|1[,.' ]?000\b)\d([\d.,]| \d)* ?(?P<word>[^\W\d]*)"
 # "Losses above 10,000" gives a threshold, not a unit.
-_THRESHOLD = re.compile(r"(?i)([>≥]|\b(above|over|from)\b).{0,6}?\d[^)\]]*")
+_THRESHOLD = re.compile(
+    r"(?i)([>≥]|\b(above|over|from|than|threshold( of)?|minimum|ab|seuil)\b).{0,6}?"
+    r"\d([\d.,']| \d)*( ?(k|mn?|million|mio)\b)?"
+)
 
 
 @cache
@@ -39,6 +43,11 @@ def words(text: str) -> str:
     """Lower-case words without accents or punctuation: "Gross_Loss (€)" as "gross loss"."""
     text = unicodedata.normalize("NFKD", text[:200].casefold())
     return " ".join(re.findall(r"[^\W_]+", re.sub("[\u0300-\u036f]", "", text)))
+
+
+def one_spelling(text: str) -> str:
+    """A label with composed accents and single plain spaces, as it would be typed."""
+    return " ".join(unicodedata.normalize("NFC", text).split())
 
 
 def says(pattern: str, text: str) -> bool:
@@ -157,7 +166,7 @@ def unknown_words(header: str, set_apart: bool = False) -> list[str]:
     header = _THRESHOLD.sub(" ", header).replace("_", " ")
     unknown = [word for word in heading(header).own.split() if not says("<plain>{1,4}", word)]
     apart = r"(?:[(\[（]|, | (?:in|en|em) |(?=10)|(?<=[a-z]) ?(?=[\u0370-\ud7af]))(.*)"
-    remarks = words(" ".join(re.findall(apart, header)) + " " + _before_currency(header))
+    remarks = words(" ".join(re.findall(apart, header)) + " " + _before_currency(header, 4))
     return [
         word
         for word in unknown
@@ -165,9 +174,17 @@ def unknown_words(header: str, set_apart: bool = False) -> list[str]:
     ]
 
 
-def _before_currency(text: str) -> str:
-    pairs = re.findall(r"(?<!\S)\(?([^\W\dA-Z]{2,4})\.? (?=([^\s)]+))", text)
-    return " ".join(word for word, following in pairs if known_currency(following))
+def _before_currency(text: str, longest: int) -> str:
+    pairs = re.findall(r"(?<!\S)\(?([^\W\dA-Z]+)\.? (?=([^\s)]+))", text)
+    return " ".join(
+        word for word, following in pairs if known_currency(following) and len(word) <= longest
+    )
+
+
+def _without_number(found: re.Match[str]) -> str:
+    """A multiple that follows a number belongs to that number, unless it is a year."""
+    is_its_own = meaning("multiple", found["word"]) and not re.match(r"(19|20)\d\d ", found[0])
+    return " " if is_its_own else f" {found['word']}"
 
 
 def unit_in_note(note: str) -> float | None:
@@ -176,9 +193,8 @@ def unit_in_note(note: str) -> float | None:
     >>> unit_in_note("Figures in EUR thousands"), unit_in_note("It exposed millions of records")
     (1000.0, 1.0)
     """
-    for sentence in re.split(r"[.;] (?=[A-Z][a-z])|\n", note[:2000]):
-        # A multiple that follows a number belongs to that number.
-        text = re.sub(r"(?<![\d'’])(?!000|1[,.' ]?000\b)\d[\d.,]* ?[^\W\d]*", " ", sentence)
+    for sentence in re.split(r"[.;] (?=[A-Z][a-z])|\n", _THRESHOLD.sub(" ", note[:2000])):
+        text = re.sub(_NUMBER_IN_NOTE, _without_number, sentence)
         spaced = re.sub(r"[(\[]", " in ", re.sub(_SIGN, r" \g<0> ", text)).split()
         for at, word in enumerate(spaced):
             near = " ".join(spaced[max(at - 1, 0) : at + 3])
@@ -188,7 +204,7 @@ def unit_in_note(note: str) -> float | None:
                 return heading(text).unit
         if mentions("<unit_hint>", sentence) and not heading(sentence).currency:
             return None
-        if unknown_words(_before_currency(sentence)):
+        if unknown_words(_before_currency(sentence, 7)):
             return None
     return 1.0
 

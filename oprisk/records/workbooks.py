@@ -11,7 +11,7 @@ import zipfile
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from functools import cache, lru_cache
-from itertools import count
+from itertools import count, repeat
 from typing import Any
 from xml.etree import ElementTree
 
@@ -67,8 +67,9 @@ def _merged(grid: Grid, merges: Iterable[tuple[int, int, int, int]], **about: An
 
 def _row(line: int, cells: dict[int, tuple[str, Style]]) -> Row:
     """From the filled cells, by their columns from 0."""
-    found = [cells.get(column, ("", TEXT)) for column in range(max(cells, default=-1) + 1)]
-    return line, [text for text, _ in found], [style for _, style in found]
+    found = map(cells.get, range(max(cells, default=0) + 1), repeat(("", TEXT)))
+    texts, styles = zip(*found, strict=True)
+    return line, texts, styles
 
 
 def _xlsx(data: bytes, limits: Limits) -> Iterator[Grid]:

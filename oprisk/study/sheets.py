@@ -14,7 +14,7 @@ from oprisk.records import specification
 from oprisk.records.notation import amount_readings, is_amount, is_value
 from oprisk.records.table import Column
 from oprisk.records.tables import Entry, SmallTable
-from oprisk.records.words import heading, words
+from oprisk.records.words import heading, one_spelling, words
 from oprisk.study.cells import CellSettings
 from oprisk.study.dependence import Dependence
 from oprisk.study.given.schema import GivenBank
@@ -51,7 +51,8 @@ _OF_SCENARIOS = {
     "cell": r"cell|evidence (for|about)",
     "doubt": r"doubt( factor)?",
     "family": r"(severity )?(family|distribution)",
-    "interval": r".*\b(years between|once every|every n years|(one|once|1) [nx])\b.*",
+    "interval": r".*\b(years between|once every|every n years|(one|once|1) [nx])\b.*"
+    r"|return period( years)?",
     "frequency": r".*\b(frequency|hae?ufigkeit|lambda|(events|losses|times|number) (a|per) \w+)\b.*"
     r"|rate",
     "worst_case": r".*\bworst\b.*|max(imum)?( loss)?",
@@ -73,7 +74,7 @@ _HARMLESS = re.compile(
     r"|annual|expected|estimated|mean|average|poisson|(month|quarter|week|decade)(ly)?)\b"
 )
 _OF_PARAMETERS = re.compile(
-    r"\b(param\w*|shape|scale|location|log(normal)?|ln|severity|gpd|tail|index|[^\W\d])\b"
+    r"\b(param\w*|shape|scale|location|(mean|sd)?log(normal)?|ln|severity|gpd|tail|index|[^\W\d])\b"
 )
 _SQUARED = re.compile(r"(?i)[(\[].*(squared?|variance|²|\^2)")
 
@@ -154,7 +155,8 @@ def _heading(text: str, keys: Mapping[str, str]) -> _Heading:
         bare = heading(re.sub(r"[(\[].*", "", text)).own
         key = next((key for key in ("frequency", "claimed") if re.fullmatch(keys[key], bare)), None)
     if one_in and key in (None, "one_in"):
-        key = f"once in {one_in:g}" if _ONCE_IN.search(text) else "worst_case"
+        of_percentile = "typical" if one_in == 2 else "worst_case"
+        key = f"once in {one_in:g}" if _ONCE_IN.search(text) else of_percentile
     # A parameter such as k is no unit, so only words in brackets are taken off its name.
     return _Heading(text, key or key_for(re.sub(r"[(\[].*", "", text)), one_in)
 
@@ -198,7 +200,8 @@ def _read(
         if first is not found:
             raise InputError(f"{first.text!r} and {found.text!r} both give {found.key}.")
         if found.is_money:
-            money.append(replace(column, parts=(_without_rarity(column.header),)))
+            plain = _without_rarity(column.header) if found.one_in else column.header
+            money.append(replace(column, parts=(plain,)))
         elif found.key not in ("name", "id", "description") and column.share(is_amount):
             numbers += [column] * (keys is _OF_CELLS or found.key in keys)
         if isinstance(source, Workshop) and column.sample:
@@ -235,7 +238,7 @@ def _doubt_rarity(sheet: SmallTable, column: _Heading, source: Workshop) -> None
     if column.key == "worst_case" and column.one_in and not (column.per or source.per):
         sheet.inquiry.ask("worst-case", header=repr(column.text), column=column.text)
     is_stated = column.one_in or source.one_in or "one in" in has_own
-    if column.key == "worst_case" and not is_stated and not re.search("(?i)worst", column.text):
+    if column.key == "worst_case" and not is_stated and re.search(r"(?i)\bmax", column.text):
         sheet.inquiry.ask("no-maximum", header=repr(column.text), column=column.text)
 
 
@@ -348,19 +351,23 @@ def read_correlations(path: Path, source: Dependence) -> Sheet:
         return len(texts) if are_names and sum(map(bool, texts)) > 1 else 0
 
     sheet = _opened(path, source, heads, "that name the cells")
-    side = next(column for column in sheet.table.columns if column.sample)
-    tops = [column for column in sheet.table.columns[side.number :] if column.header]
-    # A cell takes the spelling down the side. One with a blank row counts as a note.
-    by_line = dict(zip(sheet.table.lines.tolist(), side.cells, strict=True)) | sheet.table.notes
-    written = [by_line[line] for line in sorted(by_line)]
-    names = {words(c.header): c.header for c in tops}
-    names |= {words(name): name for name in written if words(name) in names}
+    table = sheet.table
+    headers = {words(column.header) for column in table.columns if column.header}
+    side = max(table.columns, key=lambda column: column.share(lambda cell: words(cell) in headers))
+    # A cell takes the spelling down the side, where a name with a blank row counts as a note.
+    by_line = dict(zip(table.lines.tolist(), side.cells, strict=True)) | table.notes
+    written = [one_spelling(by_line[line]) for line in sorted(by_line)]
+    names = {words(name): name for name in written if words(name) in headers}
+    tops = [c for c in table.columns if words(c.header) in names or c.share(is_value) > 0.5]
+    tops = [column for column in tops if column is not side and column.header]
+    names = names | {words(c.header): c.header for c in tops} | names
     matrix = {name: {name: 1.0} for name in names.values()}
-    for line, cell, row in zip(sheet.table.lines.tolist(), side.cells, itertools.count()):
-        if words(cell) in map(words, side.cells[:row]):
+    for row, (line, cell) in enumerate(zip(table.lines.tolist(), side.cells, strict=True)):
+        if words(cell) in map(words, side.cells[:row].tolist()):
             raise InputError(f"{cell!r:.60} has a row already.", line=line)
         if words(cell) not in names:
-            raise InputError(f"The top row must name the cells {', '.join(side.cells)}.", line=line)
+            reason = f"The top row must name the cells {', '.join(side.cells)}, as the side does."
+            raise InputError(reason, line=line)
         for column in (column for column in tops if not column.blank[row]):
             text = column.cells[row]
             # No correlation has a thousands mark, so either mark is the decimal one.
@@ -373,9 +380,8 @@ def read_correlations(path: Path, source: Dependence) -> Sheet:
         if second in matrix[first]:
             matrix[second].setdefault(first, matrix[first][second])
     sheet.stop_if_open("dependence", SheetFile.model_fields)
-    order = dict.fromkeys([*(name for name in written if name in matrix), *matrix])
     account = f"The correlations of {len(matrix)} cells were read from {path.name}."
-    return Sheet({name: matrix[name] for name in order}, sheet.sha256, account)
+    return Sheet(matrix, sheet.sha256, account)
 
 
 def read_workshop(path: Path, source: Workshop, check: Callable[[ScenarioSettings], Any]) -> Sheet:
@@ -388,7 +394,8 @@ def read_workshop(path: Path, source: Workshop, check: Callable[[ScenarioSetting
         for key in ("frequency", "interval"):
             if key in row:
                 found["frequency"] = _frequency(row.columns[key], row.value(key))
-        rare = [key for key in row.entries if row.columns[key].is_money and row.columns[key].one_in]
+        rare = [k for k in row.entries if row.columns[k].is_money and row.columns[k].one_in]
+        rare = [key for key in rare if key != "typical"]
         if len(rare) > 1 or (
             rare and "cell" in row and _per(row.columns[rare[0]], found) == "years"
         ):
@@ -432,7 +439,8 @@ def _said_by(column: _Heading, found: Mapping[str, Any]) -> dict[str, Any]:
     """What a heading such as "Median loss" or "Worst case (1 in 40 years)" settles."""
     if column.key == "typical":
         kind = re.search(r"\b(median|mode|likely|mean|average)\b", words(column.text))
-        return {"typical_is": _OTHER_WORDS.get(kind[0], kind[0])} if kind else {}
+        said = kind[0] if kind else "median" * (column.one_in == 2)
+        return {"typical_is": _OTHER_WORDS.get(said, said)} if said else {}
     return {"one_in": column.one_in, "per": _per(column, found)} if column.one_in else {}
 
 
@@ -446,7 +454,12 @@ def _frequency(column: _Heading, value: float | str) -> float:
         raise InputError(f'the frequency {value!r:.60} is no number, nor like "1 in 20 years"')
     if column.key == "interval":
         factor = _yearly(
-            column, heading(column.text).own, r"\b(years|between|once|every|one|[1nx])\b"
+            column,
+            heading(column.text).own,
+            r"\b(years|between|once|every|one|[1nx]|return|period)\b",
         )
         return factor / value if value else 0.0
-    return value * _yearly(column, heading(column.text).own, r"\b(loss|scenario|occurrences?)\b")
+    # Only what follows a bracket or a "per", or names a period, can change its meaning.
+    said = re.sub(r"[(\[]", " per ", column.text)
+    found = re.search(r"\b(per|years|da[yi]\w*|\w*(month|week|quarter|decade)\w*)\b.*", words(said))
+    return value * _yearly(column, found[0] if found else "", r"\b(of|occurrences?|jahr|[^\W\d])\b")

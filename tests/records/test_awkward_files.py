@@ -81,6 +81,10 @@ READ = [
     ("amount,unit / 5,thousands / 7,millions", [5e3, 7e6]),
     ("loss,ccy / 5,TEUR / 7,EUR", [5000, 7]),
     *[(f"{header} / 5", [5]) for header in ("Simulated loss", "Amount of compensation")],
+    *[
+        (f"{title} / Date,Loss / 2022-01-14,5", [5])
+        for title in ("Threshold: EUR 10,000", "Losses over EUR 10k", "Threshold of EUR 1,000")
+    ],
     ("Loss;State / 5;NM / 7;TX", [5, 7]),
     ("loss,Action status / 5,Closed / 7,Overdue", [5, 7]),
     ("A breach could expose millions of records / loss / 5", [5]),
@@ -191,6 +195,8 @@ ASKS = [
     (f"{DATED} / Note: amounts in millions", ["--unit 1"], [110, 250]),
     ("loss (k),recovery / 5,1", ["--unit 1000"], [5000]),
     ("Loss;Skala / 5;tys. / 7;mln", ["--column unit=Skala"], [5e3, 7e6]),
+    ("Losses from 2015 to 2020 in thousands / loss / 5", ["--unit 1000"], [5000]),
+    ("Loss;Birim / 5;bin TL", ["--unit 1000"], [5000]),
     # Totals.
     (f"{DATED} / Total,,999", ["--rows 4=skip"], [110, 250]),
     (f"{DATED} / Total,2020-03-15,70", ["--rows 4=keep"], [110, 250, 70]),
@@ -253,6 +259,8 @@ ASKS = [
     ("loss_eur,ccy / 5,USD", ["--column currency="], [5]),
     ("Loss (EUR),Recovery (local) / 50,10", ["--ignore 'Recovery (local)'"], [50]),
     # Identifiers.
+    ("ID,Loss,Parent / 1,5,3M Holding / 2,7,3M Holding / 3,9,Beta", ["--column root="], [5, 7, 9]),
+    ("ID,Version,Loss / A,1,5 / A,2,7 / B,1,9", ["--event-rows latest"], [7, 9]),
     ("id,loss / 1.2E+15,5 / 1.2E+15,7", ["--column event="], [5, 7]),
     ("id,occurred,amount / 1,2020-01-15,1 / 1,2021-01-15,2", ["--column event="], [1, 2]),
     ("Ref,loss / 3,5 / 2,7 / 1,9 / 2,11 / 1,13", ["--event-rows add"], [5, 18, 22]),
@@ -310,6 +318,7 @@ def test_random_losses_are_not_taken_for_sums():
         ("id,date,amount", "no rows of data"),
         ("status,amount / Near miss,5", r"no loss event.*line 2 \(near miss"),
         ('{"amount": 5}', "JSON"),
+        ("Date,Loss / 2020-03-14,5 / Date,Loss (kEUR) / 2021-03-14,6", "line 3, starts a table"),
         ("amount / 5.5 / 7,5", "point in '5.5'.*line 2.*comma in '7,5'.*line 3"),
         ("date,amount / 13/01/2020,5 / 01/13/2020,7", "line 3.*line 2"),
         ('id,notes,amount / A,"open,5 / B,x,7', "line 2: A quotation mark"),

@@ -111,6 +111,17 @@ ROWS = "Cyber,0.1,1500000,10000000 / Flood,0.2,500000,5000000"
         ),
         (f"{HEAD} / {ROWS} / ,0.3,2000000,15000000", {}, TWO),
         (f"{HEAD} / {ROWS} / Razem,0.3,2000000,15000000", {"rows": {"4": "skip"}}, TWO),
+        (
+            f"{HEAD} / {ROWS} / Subtotal IT,0.3,2000000,15000000 / Fire,2,5,9",
+            {},
+            [*TWO, scenario("Fire", 2, 5, 9)],
+        ),
+        (f"{HEAD},Customers / Cyber,0.1,1500000,10000000,1000", {}, [scenario()]),
+        (
+            "w: Scenario,Frequency,P50,P90 / Cyber,0.1,5,9",
+            {},
+            [scenario("Cyber", 0.1, 5, 9, one_in=10, **MEDIAN)],
+        ),
         (f"{HEAD} / Total outage,0.1,1500000,10000000", {}, [scenario("Total outage")]),
     ],
 )
@@ -176,6 +187,7 @@ def test_a_bracket_that_is_not_understood_is_refused(table, heading):
             "Fraud Outages Claims",
             [[1, 0.3, 0.125], [0.3, 1, 0.25], [0.125, 0.25, 1]],
         ),
+        ("r: B,A,Cell,Owner / 0.3,1,A,IT / 1,0.3,B,HR", "A B", [[1, 0.3], [0.3, 1]]),
         ("r: ;A;B / A;1,000;0,125 / B;;1,000", "A B", [[1, 0.125], [0.125, 1]]),
     ],
 )
