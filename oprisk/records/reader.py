@@ -155,6 +155,8 @@ def _read(loaded: Loaded, inquiry: Inquiry) -> LossRecords:
     reconciliation = _reconcile(rows, given.total, inquiry)
     if unused := ", ".join(str(c) for name in given.ignore for c in table.select(name)):
         inquiry.account.append(f"These columns were not used: {unused}.")
+    if not register.dated_by:
+        inquiry.account.append("The file has no dates, so a report needs its --years.")
     if given.unit not in (1, None):
         inquiry.account.append(f"Every amount was multiplied by {given.unit:,.10g}.")
     lists = table.skipped | {"total": table.lines[is_total].tolist()}

@@ -75,6 +75,11 @@ class LossRecords:
     findings: tuple[Finding, ...]
 
     @property
+    def columns(self) -> Mapping[str, str]:
+        """The `roles`, under the name that `results.json` gives them."""
+        return self.roles
+
+    @property
     def amounts(self) -> FloatArray:
         """The gross loss of each event."""
         return self.events["gross"].to_numpy(dtype=float, copy=True)

@@ -185,7 +185,6 @@ def reconciliation(records: LossRecords, left_out: Iterable[LeftOut], **scope: A
     return Data.of(
         records,
         rows=len(records.rows),
-        columns=records.roles,
         reading=records.specification,
         control_total=records.specification.get("total"),
         events=len(records.events),

@@ -290,7 +290,7 @@ def test_every_open_question_comes_at_once_and_as_fields(read):
 
 def test_the_control_total(read):
     lines = "status,loss / Loss,12000.25 / Near miss,900 / Loss,8000"
-    assert "control total of 20,000.25" in read(lines, total=20_000.25).account[-1]
+    assert "control total of 20,000.25" in read(lines, total=20_000.25).account[0]
     assert read(lines, total=20_000).gross_total == 20_000.25
     with pytest.raises(InputError, match=r"by -900\.00 .* line 3 \(near miss, 900\.00\)"):
         read(lines, total=20_900.25)
