@@ -37,6 +37,7 @@ sphinx:
       - sphinx_book_theme
       - sphinxcontrib.bibtex
       - sphinx.ext.autodoc
+      - sphinx.ext.napoleon
       - sphinx-mathjax-offline
       - oprisk.book.extension
     nb_execution_raise_on_error: true
@@ -45,6 +46,7 @@ sphinx:
     nb_merge_streams: true
     nb_code_prompt_show: Show the result
     default_role: literal
+    napoleon_use_ivar: true
     autodoc_typehints: none
     autodoc_member_order: bysource
     autodoc_default_options: {members: true, show-inheritance: true}
@@ -60,6 +62,8 @@ sphinx:
     myst_dmath_allow_space: false
     bibtex_reference_style: author_year
     bibtex_default_style: plain
+    # The menu of a formula would make each one a stop for the Tab key.
+    mathjax3_config: {options: {enableMenu: false}}
     html_context: {default_mode: auto}
     html_static_path: [book/static]
     html_css_files: [book.css, claims.css]

@@ -66,7 +66,16 @@ def main() -> None:
         "figure, write the PDF, run the benchmarks, or only install",
     )
     parser.add_argument("--wheels", type=Path, help="install from this folder, with no network")
+    parser.add_argument(
+        "--what-if",
+        action="store_true",
+        help="with `chapter NAME`: build it even if a changed input changes its claims or findings",
+    )
     options, rest = parser.parse_known_args()
+    if options.what_if:
+        if options.task != "chapter":
+            parser.error("--what-if builds one chapter: python reproduce.py chapter NAME --what-if")
+        rest.append("--what-if")
     if rest and options.task not in ("test", "chapter", "bench"):
         parser.error("unrecognised arguments: " + " ".join(rest))
 

@@ -48,11 +48,11 @@ function unfoldTarget() {
 }
 
 function letFiguresGrow() {
-  for (const image of document.querySelectorAll("figure.plot:not(.moving) > img")) {
+  for (const image of document.querySelectorAll("figure.plot > picture")) {
     const caption = image.parentElement.querySelector("figcaption").textContent;
     const onclick = () => {
       const close = element("button", { onclick: () => dialog.close() }, "Close");
-      const large = element("div", { tabIndex: 0 }, image.cloneNode());
+      const large = element("div", { tabIndex: 0 }, image.cloneNode(true));
       const dialog = element("dialog", { className: "enlarged" }, close, large);
       dialog.setAttribute("aria-label", "Enlarged figure");
       dialog.addEventListener("close", () => dialog.remove());
@@ -90,7 +90,24 @@ function quietenHeadingLinks() {
   }
 }
 
+// A link within the page loads no new page, which would leave a phone's menu open over it.
+function closeMenusAfterAChoice() {
+  for (const menu of document.querySelectorAll("dialog[id$=sidebar-modal]")) {
+    menu.addEventListener("click", (event) => event.target.closest("a[href]") && menu.close());
+  }
+}
+
+// The theme takes the focus from these buttons to hide their tips. The keyboard must keep its place.
+function keepKeyboardFocus() {
+  const buttons = ".theme-switch-button, .search-button, .primary-toggle, .secondary-toggle";
+  for (const button of document.querySelectorAll(buttons)) {
+    button.blur = () => button.matches(":focus-visible") || HTMLElement.prototype.blur.call(button);
+  }
+}
+
 document.addEventListener("DOMContentLoaded", () => {
+  closeMenusAfterAChoice();
+  keepKeyboardFocus();
   saveDownloadsFromDisk();
   addCodeSwitch();
   letFiguresGrow();

@@ -9,9 +9,9 @@ from oprisk.book.pdf import find_browser, write_pdf
 from oprisk.core.errors import OpriskError
 
 
-def run(task: str, name: str, out: Path) -> Path:
+def run(task: str, name: str, out: Path, what_if: bool) -> Path:
     if task == "chapter":
-        return build_chapter(name, out)
+        return build_chapter(name, out, what_if=what_if)
     if task == "pdf":
         browser = find_browser()
         return write_pdf(current_site(out).parent, out / "oprisk.pdf", browser)
@@ -25,8 +25,10 @@ if __name__ == "__main__":
     parser.add_argument("task", choices=["build", "chapter", "figures", "pdf"])
     parser.add_argument("name", nargs="?", default="")
     parser.add_argument("--out", type=Path, default=Path("_build"))
-    options = parser.parse_args()
+    parser.add_argument("--what-if", action="store_true")
+    options = parser.parse_intermixed_args()
     try:
-        print(f"Open {run(options.task, options.name, options.out.resolve()).as_uri()}")
+        page = run(options.task, options.name, options.out.resolve(), options.what_if)
+        print(f"Open {page.as_uri()}")
     except OpriskError as error:
         sys.exit(str(error))

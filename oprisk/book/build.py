@@ -1,43 +1,36 @@
-"""Building the site and its search index. Any warning, failed cell or changed verdict stops it."""
+"""Building the site or a chapter. Any warning, failed cell or departure from the book stops it."""
 
 import csv
 import json
 import os
-import re
 import shutil
 import sys
 import tempfile
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
-from html.entities import entitydefs
 from importlib import metadata
 from pathlib import Path
 from typing import Any
 
-from bs4 import BeautifulSoup, Tag
+from bs4 import BeautifulSoup
 from jupyter_book.sphinx import build_sphinx
 from jupyter_client.kernelspec import KernelSpecManager
 from jupyter_client.manager import AsyncKernelManager
 from myst_nb.core.execute.inline import ModifiedNotebookClient
 
 from oprisk.book.claims import ClaimError, read_claims
+from oprisk.book.display import html
 from oprisk.book.ledger import all_records, published
 from oprisk.book.moving import write_vega
 from oprisk.book.paths import CLAIMS, OUTPUT_VARIABLE, SOURCE, chapters
 from oprisk.book.provenance import provenance
+from oprisk.book.search import write_search_index
 from oprisk.core.checks import require_choice
 from oprisk.core.errors import InputError, OpriskError
 
 _MARKER = ".oprisk-book"
 _RESULTS = ("html", "figures")
-
-_UNSEARCHED = (
-    "script, form, details.of-cell, .headerlink, .math.notranslate:not(span), .toctree-wrapper, "
-    "p.tally, summary, .if-still"
-)
-# How much a match counts for: a chapter explains, the manual instructs, and the rest refers.
-_CHAPTER, _MANUAL, _REFERENCE = 4, 1, 0.5
 
 
 def build_site(out: Path) -> Path:
@@ -67,23 +60,50 @@ def current_site(out: Path) -> Path:
     return build_site(out)
 
 
-def build_chapter(name: str, out: Path) -> Path:
-    """Run one chapter and write it alone to `out/chapters/<name>`."""
+def build_chapter(name: str, out: Path, *, what_if: bool = False) -> Path:
+    """Run one chapter and write it alone to `out/chapters/<name>`.
+
+    A `what_if` may depart from the book. It says how, and goes to `out/what-if/<name>`.
+    """
     require_choice("The chapter", name, [path.stem for path in chapters()])
-    alone = out / "chapters" / name
+    alone, page = out / ("what-if" if what_if else "chapters") / name, f"html/book/{name}.html"
     with _building(alone) as work:
         toc = work / "_toc.yml"
         toc.write_text(f"format: jb-book\nroot: book/{name}\nchapters:\n- file: book/bibliography")
         # Links to the chapters left out have nowhere to lead.
         links = ["myst.xref_missing", "ref.doc", "ref.ref", "ref.term"]
-        _sphinx(work, external_toc_path=str(toc), suppress_warnings=links)
+        changes = _sphinx(work, what_if, external_toc_path=str(toc), suppress_warnings=links)
+        if what_if:
+            _mark_what_if(work / page, out / page, changes)
+            shutil.rmtree(work / "html" / "notebooks")  # Taken away, one would pass for the book's.
         _finish(work / "html", out)
-    return alone / "html" / "book" / f"{name}.html"
+    return alone / page
+
+
+def _mark_what_if(page: Path, original: Path, changes: list[str]) -> None:
+    """Head `page` with its `changes`, and its finding's if the book's `original` page is built."""
+
+    def finding(path: Path) -> str:
+        box = BeautifulSoup(path.read_bytes(), "html.parser").select(".finding > p:not([class])")
+        return " ".join(word for paragraph in box for word in paragraph.get_text().split())
+
+    changes = changes or ["No claim or checked finding changed."]
+    if not original.exists():
+        changes.append("Build the unchanged site first to compare the opening finding as well.")
+    elif (before := finding(original)) != (now := finding(page)):
+        changes += [f"The opening finding was: {before}", f"Those words now read: {now}"]
+    print("A what-if, and not the book:", *changes, sep="\n- ")
+    soup = BeautifulSoup(page.read_bytes(), "html.parser")
+    for title in soup.select("title, article h1"):
+        title.insert(0, "What if: ")
+    banner = BeautifulSoup(html("display", "what_if", changes), "html.parser")
+    soup.select("a.notebook")[0].replace_with(banner)
+    page.write_text(str(soup), "utf-8")
 
 
 def _finish(site: Path, out: Path) -> None:
     """Add what needs the finished pages."""
-    _write_search_index(site)
+    write_search_index(site)
     write_vega(site / "_static", cache=out / ".cache")
     # Vega and MathJax must come with the Apache licence. `packaging` installs its plain text.
     [licence] = [file for file in metadata.files("packaging") or () if file.suffix == ".APACHE"]
@@ -116,8 +136,11 @@ def _building(out: Path) -> Iterator[Path]:
             (work / name).rename(out / name)
 
 
-def _sphinx(work: Path, **settings: object) -> None:
-    """`jupyter-book build -W -n --keep-going --all`, on every core, which that command lacks."""
+def _sphinx(work: Path, what_if: bool = False, **settings: object) -> list[str]:
+    """`jupyter-book build -W -n --keep-going --all`, on every core, which that command lacks.
+
+    It returns the departures from the book, which only a `what_if` may have.
+    """
     ModifiedNotebookClient.kernel_manager_class = LocalKernel
     ModifiedNotebookClient.on_cell_error = staticmethod(_report_failure)
     os.environ["OPENBLAS_NUM_THREADS"] = "1"  # The chapters already use every core.
@@ -130,6 +153,7 @@ def _sphinx(work: Path, **settings: object) -> None:
             "bibtex_bibfiles": [str(SOURCE / "book" / "references.bib")],
             "latex_individualpages": False,
             "nitpicky": True,
+            "nb_output_stderr": "show" if what_if else "error",
             **settings,
         },
         doctreedir=work / "doctrees",
@@ -139,8 +163,18 @@ def _sphinx(work: Path, **settings: object) -> None:
         quiet=True,
         jobs=min(os.cpu_count() or 1, 8),
     )
+    noted = {path.name: path.read_text("utf-8").splitlines() for path in work.glob("departures/*")}
+    if noted and not what_if:
+        raise ClaimError("\n".join(_refusal(*each) for each in sorted(noted.items())))
     if status:
         raise OpriskError("The book did not build; the messages above say why.")
+    return [line for lines in noted.values() for line in lines]
+
+
+def _refusal(page: str, departures: list[str]) -> str:
+    shown = departures[:3] + [f"And {len(departures) - 3} more."] * (len(departures) > 3)
+    listed = "\n- ".join([f"The chapter {page} no longer gives what the book says:", *shown])
+    return f"{listed}\nTo build it all the same: python reproduce.py chapter {page} --what-if"
 
 
 class LocalKernel(AsyncKernelManager):
@@ -161,47 +195,3 @@ def _report_failure(cell: Any, cell_index: int, execute_reply: Any) -> None:
     content = execute_reply["content"]
     print(f"{content['ename']}: {content['evalue']}", file=sys.stderr)
     print("\n".join(content["traceback"][:-1]), file=sys.stderr, flush=True)
-
-
-def _write_search_index(site: Path) -> None:
-    """Replace Sphinx's `searchindex.js`, which the theme loads, by the text of every section.
-
-    Sphinx's own index knows only which words a page holds. It cannot find a phrase or its section,
-    and its summaries need requests that browsers refuse from file://. `searchtools.js` reads ours.
-    """
-    explained = {f"book/{path.stem}.html" for path in chapters()}
-    pages = []
-    for path in sorted([site / "index.html", *site.glob("book/*.html"), *site.glob("docs/*.html")]):
-        address = path.relative_to(site).as_posix()
-        html = path.read_text("utf-8")
-        soup = BeautifulSoup(html[html.find("<article") :], "html.parser")  # Past the sidebar.
-        for article in soup.select("article.bd-article"):
-            # The page of claims repeats the chapters' rows, and has a filter of its own.
-            repeated = ", table.judged" if address not in explained else ""
-            for element in article.select(_UNSEARCHED + repeated):
-                element.extract()
-            weight = _MANUAL if address.startswith("docs/") else _REFERENCE
-            sections = list(_sections(article))[::-1]
-            weight = _CHAPTER if address in explained else weight
-            pages.append({"address": address, "weight": weight, "sections": sections})
-    index = json.dumps(pages, ensure_ascii=False, separators=(",", ":"))
-    (site / "searchindex.js").write_text(f"Search.pages = {index};\n", "utf-8")
-
-
-def _sections(article: Tag) -> Iterator[tuple[str, str, str]]:
-    """The anchor, heading and own text of each section or defined term, from last to first."""
-    for part in reversed(article.select("section[id], dt[id], div.erratum[id]")):
-        if part.name == "dt":
-            heading, body = part.select_one(".descname") or part, part.find_next_sibling("dd")
-        else:
-            heading, body = part.select("h1, h2, h3, h4, h5, h6")[0].extract(), part
-        yield str(part["id"]), _text(heading), _text(body.extract()) if body else ""
-        part.extract()
-
-
-def _text(element: Tag) -> str:
-    for block in element.find_all(["p", "li", "td", "th", "caption", "figcaption", "small", "div"]):
-        block.insert(0, " ")
-    # TeX and HTML give the Greek letters the same names. Other commands are dropped.
-    text = re.sub(r"\\([a-zA-Z]+|.)", lambda tex: entitydefs.get(tex[1], ""), element.get_text())
-    return " ".join(text.split())

@@ -1,5 +1,6 @@
 """What a chapter uses to show its figures, tables and verdicts in a notebook."""
 
+import ast
 import json
 import warnings
 from collections.abc import Callable, Mapping
@@ -26,19 +27,23 @@ from oprisk.present.text import interval, number
 class Chapter(Ledger):
     """The ledger of one page, which also sets up the notebook and draws on it.
 
-    A verdict other than the one on record is an error in a build, or if the chapter is `strict`.
-    Otherwise it is a remark, so that a notebook saved from an earlier edition still runs.
+    A verdict other than the one on record is a departure from the book, and so in a build is an
+    `assert` that fails. A build notes each departure and runs on, so that it can name them all.
+    In a plain notebook a departure is an error if the chapter is `strict`, and otherwise a remark.
     """
 
     def __init__(self, page: str, *, strict: bool = False) -> None:
         super().__init__(page, read_claims(CLAIMS), book_causes()[0])
-        self._strict = strict or output_folder("verdicts") is not None
+        self._strict = strict
         self._shown: set[str] = set()
         self._tables = 0
         self._cells: dict[str, str] = {}
         plt.rcParams.update(STYLE)
         _show_findings_on_the_page()
         shell = get_ipython()
+        if shell is not None and output_folder("departures"):
+            shell.user_ns["_depart"] = self._refuse
+            shell.ast_transformers.append(_AssertionsDepart())
         if shell is not None and shell.display_formatter is not None:
             # Text computed inside a sentence appears without quotation marks.
             plain = shell.display_formatter.formatters["text/plain"]
@@ -65,7 +70,10 @@ class Chapter(Ledger):
         display(HTML(table_html(pd.DataFrame(rows), caption, formats)))
 
     def _refuse(self, message: str) -> None:
-        if self._strict:
+        if folder := output_folder("departures"):
+            with (folder / self.page).open("a", encoding="utf-8") as noted:
+                print(*message.split(), file=noted)
+        elif self._strict:
             super()._refuse(message)
         display(HTML(html("display", "departure", message)))
 
@@ -95,6 +103,16 @@ class Chapter(Ledger):
                 for name, claim in self.claims.items()
             ]
             (folder / f"{self.page}.json").write_text(json.dumps(records), "utf-8")
+
+
+class _AssertionsDepart(ast.NodeTransformer):
+    """Turns `assert holds, words`, by which a chapter guards its prose, into a departure."""
+
+    def visit_Assert(self, node: ast.Assert) -> ast.AST:
+        holds = ast.unparse(node.test)
+        words = ast.unparse(node.msg) if node.msg else repr(holds)
+        code = f"({holds}) or _depart('This finding no longer holds: ' + str({words}))"
+        return ast.parse(code).body[0]
 
 
 def _in_words(estimate: Estimate) -> str:

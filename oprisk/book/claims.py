@@ -67,6 +67,9 @@ class Claim:
         if self.verdict not in ("reproduced", "differs") and not self.note:
             raise ClaimError(f"{self.id} is '{self.verdict}', so it needs a note that says why.")
 
+    def __str__(self) -> str:
+        return f"{self.location}, {self.what} ({self.id})"
+
     @property
     def figure(self) -> Printed:
         try:
@@ -98,6 +101,7 @@ def read_claims(folder: Path) -> dict[str, Claim]:
 class Cause:
     """One reason why one or more claims differ.
 
+    `summary` is one plain sentence on what is wrong and what that changes, and `why` the detail.
     `our_copy` marks a misprint that the conversion of the paper to text may have made. `printed`
     and `corrected` are TeX. `avoid` names the figures not to cite, for the opening page; there
     `{printed[ID]}` stands for what a claim prints and `{ours[ID]}` for our value.
@@ -107,6 +111,7 @@ class Cause:
     paper: str
     title: str
     consequence: str
+    summary: str
     why: str
     our_copy: bool = False
     printed: str = ""

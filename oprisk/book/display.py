@@ -9,13 +9,14 @@ from typing import Any
 
 import jinja2
 import pandas as pd
+from docutils.nodes import make_id
 from matplotlib.figure import Figure
 
 from oprisk.book.claims import PAPERS, book_causes
 from oprisk.book.ledger import Record
 from oprisk.book.paths import output_folder, title
 from oprisk.core.verdicts import VERDICTS
-from oprisk.present.figures.style import render
+from oprisk.present.figures.style import render, stacked
 from oprisk.present.text import number
 
 _NUMERIC = re.compile(r"([^A-Za-z]|\b(to|of|million|billion)\b)*")
@@ -30,7 +31,7 @@ def tally(records: list[Record]) -> dict[str, str]:
     counts = Counter(record["verdict"] for record in records)
     causes = {record["cause"] for record in records if record["cause"]}
     texts = {verdict: f"{verdict.replace('-', ' ')}: {counts[verdict]}" for verdict in VERDICTS}
-    texts["differs"] += f", from {counted(len(causes), 'cause')}"
+    texts["differs"] += f", from {counted(len(causes), 'cause')}" if causes else ""
     return {verdict: text for verdict, text in texts.items() if counts[verdict]}
 
 
@@ -44,6 +45,7 @@ _TEMPLATES = jinja2.Environment(
 )
 _TEMPLATES.globals.update(PAPERS=PAPERS, causes=lambda: book_causes()[0], tally=tally, title=title)
 _TEMPLATES.filters["base64"] = lambda content: base64.b64encode(content).decode()
+_TEMPLATES.filters["anchor"] = make_id
 _TEMPLATES.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
 
 
@@ -53,12 +55,13 @@ def html(template: str, macro: str, *arguments: Any) -> str:
 
 
 def keep_figure(figure: Figure, name: str, *, caption: str, alt: str) -> str:
-    """The figure as HTML. During a build it is also written as `<name>.svg` and `<name>.png`."""
-    svg = render(figure, "svg")
+    """The figure as HTML. A build writes `<name>.svg` and `.png`, and adds a form for phones."""
+    svg, narrow = render(figure, "svg"), None
     if folder := output_folder("figures"):
         (folder / f"{name}.svg").write_bytes(svg)
         (folder / f"{name}.png").write_bytes(render(figure, "png"))
-    return html("display", "figure", svg, name, caption, alt)
+        narrow = render(stacked(figure), "svg", bbox_inches="tight")
+    return html("display", "figure", svg, narrow, name, caption, alt)
 
 
 def table_html(

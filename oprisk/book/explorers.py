@@ -6,7 +6,7 @@ Each function says what to draw for any setting of its controls, in the terms of
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cache, partial
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from scipy import stats
@@ -83,48 +83,53 @@ def annual_loss() -> Explorer:
 
 
 def tail() -> Explorer:
-    """The threshold and ξ of the Danish fires' tail, beside the mean-excess plot."""
+    """The threshold and ξ of the Danish fires' tail, with the capital that they give."""
     names = ("The tail model", "The fires")
-    chance, edge = 0.001, 50
-    fires = np.sort(danish_fire_losses()["dat"].to_numpy())[::-1]
-    # The largest fires are all drawn, and the crowded small ones thinned.
-    ranks = np.unique(np.geomspace(1, fires.size, 150).astype(int))
-    seen = dots(names[1], fires[ranks - 1], ranks / fires.size)
+    years, edge, shifts = 11, 50, [step / 10 for step in range(-3, 4)]
+    fires = danish_fire_losses()["dat"].to_numpy()
     curve = op.mean_excess(fires)
-    kept = curve.thresholds.size - ranks[ranks <= curve.thresholds.size]
+    # The largest fires are all drawn, and the crowded small ones thinned.
+    kept = -np.unique(np.geomspace(1, curve.thresholds.size, 150).astype(int))
     excesses = dots(names[1], curve.thresholds[kept], curve.values[kept])
 
     @cache
-    def fitted(threshold: float) -> tuple[op.TailFit, op.Estimate]:
-        fit = op.fit_tail(fires, threshold)
-        return fit, fit.intervals()["xi"]
+    def fitted(threshold: float) -> tuple[op.TailFit, op.Estimate, list[op.Estimate]]:
+        """The tail, its ξ, and a year's VaR at each shift of that ξ."""
+        fit = op.fit_spliced(fires, "pareto", tail_threshold=threshold, threshold=1)
+        xi, count = fit.tail.intervals()["xi"], op.Poisson(fires.size / years)
+        body, share = cast(op.Spliced, fit.recorded).body, fit.tail.tail_probability
+        tails = [replace(fit.tail.distribution, xi=xi + shift) for shift in shifts]
+        laws = [op.Spliced(body, tail, threshold, share) for tail in tails]
+        return fit.tail, xi, [op.Compound(count, law).value_at_risk(0.999) for law in laws]
 
     def frame(threshold: float, shift: float) -> Frame:
-        fit, best = fitted(threshold)
-        law = replace(fit.distribution, xi=best + shift)
-        var = float(law.isf(chance / fit.tail_probability))
+        fit, best, capitals = fitted(threshold)
+        xi, capital = best + shift, capitals[shifts.index(shift)]
         sentence = (
             f"The {fit.exceedances} fires above {threshold} million kroner give ξ = {best:.2f}, "
-            f"with a 95% interval of {best.low:.2f} to {best.high:.2f}. With ξ = {law.xi:.2f}, "
-            f"one fire in 1,000 exceeds {rounded(var)} million kroner."
+            f"with a 95% interval of {best.low:.2f} to {best.high:.2f}. With ξ = {xi:.2f}, "
+            f"capital for a year's fires is {rounded(1e6 * capital)} kroner."
         )
         left = [excesses, upright("Threshold", threshold, 130)]
-        if law.xi < 1:
+        if xi < 1:
             ends = np.array([threshold, edge])
-            means = (law.beta + law.xi * (ends - threshold)) / (1 - law.xi)
+            means = (fit.distribution.beta + xi * (ends - threshold)) / (1 - xi)
             left.append(line(names[0], ends, means))
         else:
             sentence += " From ξ = 1 the mean is infinite, so the model has no mean excess."
-        amounts = np.geomspace(threshold, 1000, 25)
-        model = line(names[0], amounts, fit.tail_probability * law.sf(amounts))
-        return sentence, [left, [seen, model, spot("VaR", var, chance)]]
+        right = [
+            line(names[0], [best + each for each in shifts], capitals),
+            span("95% interval of ξ", best.low, best.high, 400),
+            spot("Capital", xi, capital),
+        ]
+        return sentence, [left, right]
 
     return Explorer(
         [
             Control("Threshold", [2, 3, 5, 7, 10, 15, 20, 25], 10, "{} million".format),
             Control(
                 "Tail parameter ξ",
-                [step / 10 for step in range(-3, 4)],
+                shifts,
                 0,
                 lambda shift: f"fitted {'−+'[shift > 0]} {abs(shift)}" if shift else "as fitted",
             ),
@@ -136,17 +141,18 @@ def tail() -> Explorer:
                 names,
             ),
             Panel(
-                Axis("One fire (million kroner)", 1, 1000, log=True),
-                Axis("Chance of a larger fire", 1e-4, 1, log=True, format="~%"),
-                names,
+                Axis("Tail parameter ξ", 0, 2),
+                Axis("Capital (million kroner)", 300, 3e5, log=True),
+                names[:1],
             ),
         ],
         frame,
         caption="The Danish fires and a generalised Pareto tail. The first plot is the mean "
-        "excess: the average amount by which fires pass a threshold. The second reads off VaR at "
-        "99.9% for one fire. When ξ is moved from its fitted value, the scale β stays as fitted.",
+        "excess: the average amount by which fires pass a threshold. The second is capital: the "
+        "VaR at 99.9% of a year's fires, with a Pareto distribution for those below the threshold. "
+        "When ξ is moved from its fitted value, the scale β stays as fitted.",
         alt="The fires' mean excess rises with the threshold, near the model's straight line. "
-        "Beside it, the chance of a larger fire falls along the model's curve to the marked VaR.",
+        "Beside it, capital climbs ever more steeply with ξ, on a logarithmic axis.",
     )
 
 

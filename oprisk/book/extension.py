@@ -87,10 +87,11 @@ def _finish_chapter(app: Sphinx, doctree: nodes.document) -> None:
     """Lift the finding to the top, write the notebook, and anchor and fold the code."""
     page = Path(app.env.docname).name
     for box in _finding_boxes(doctree):
-        foot = html("verdicts", "foot_of_finding", page_records(page), page)
+        foot = html("verdicts", "foot_of_finding", page_records(page))
         box += nodes.raw("", foot, format="html")
         box.parent.remove(box)
-        next(doctree.findall(nodes.section)).insert(1, box)
+        download = nodes.raw("", html("verdicts", "notebook", page), format="html")
+        next(doctree.findall(nodes.section)).insert(1, [download, box])
         target = Path(app.outdir) / "notebooks" / f"{page}.ipynb"
         executed = Path(app.env.mystnb_config.output_folder) / f"{app.env.docname}.ipynb"  # type: ignore[attr-defined]
         write_notebook(executed, target, app.env.temp_data.get("evaluated", {}))

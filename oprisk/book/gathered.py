@@ -12,6 +12,7 @@ import matplotlib as mpl
 import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
+from pybtex.database import parse_file
 
 from oprisk.book.claims import GRADES, PAPERS, book_causes
 from oprisk.book.display import counted, html, keep_figure, table_html
@@ -93,7 +94,7 @@ def _causes_figure(root: str) -> str:
             caption=f"Why claims differ. Each cause counts once, however many figures it touches. "
             f"Of {len(group_of)} causes, {grades['capital']} move a capital figure and "
             f"{grades['method']} would mislead a reader who followed the text. The rest move "
-            f"nothing, and {grades['copy']} of them may be faults of our copy and not the "
+            f"nothing, and {grades['copy']} of those slips may be faults of our copy and not the "
             "authors'. A longer paper has more room for slips, so the bars do not rank the papers.",
             alt="Stacked bars of causes for each paper. "
             + " ".join(
@@ -127,10 +128,18 @@ def claims(root: str) -> str:
     choices = {
         "paper": PAPERS,
         "verdict": {verdict: verdict.replace("-", " ") for verdict in VERDICTS},
+        "consequence": {grade: label.lower() for grade, label in GRADES.items()},
         "kind": {kind: kind for kind in _GROUPS},
         "cause": {name: cause.title for name, cause in book_causes()[0].items()},
     }
-    return html("gathered", "claims", root, all_records(), choices)
+    works = parse_file(SOURCE / "book" / "references.bib").entries
+    cited = {
+        paper: {"key": key, "authors": [*map(str, work.persons["author"])], **work.fields}
+        for paper in PAPERS
+        for key, work in works.items()
+        if key.startswith(paper.split("-")[0])
+    }
+    return html("gathered", "claims", root, all_records(), choices, cited)
 
 
 def read_coverage(paper: str) -> list[dict[str, str]]:

@@ -17,6 +17,7 @@ from oprisk.core.verdicts import Range, judge
 from oprisk.present.text import number
 
 SAMPLING = "99% sampling range"
+_CAVEAT = "The fault may be that of our copy, a conversion to text, and not the authors'."
 
 Record = dict[str, Any]
 
@@ -161,7 +162,7 @@ class Ledger:
 
     def _explaining(self, claim: Claim, value: float | None, ends: Range | None) -> float | None:
         if value is not None and judge(claim.figure, value, ends) == "differs":
-            self._refuse(f"{claim.id}: {value} does not explain the printed {claim.printed}.")
+            self._refuse(f"{claim}: {value:.7g} does not explain the printed {claim.printed}.")
         return None if value is None else float(value)
 
     def _enter(self, check: Check, *, pinned: bool) -> None:
@@ -170,16 +171,14 @@ class Ledger:
             raise ClaimError(f"{claim.id} was computed as NaN.")
         if check.verdict != claim.verdict:
             self._refuse(
-                f"{claim.id}: printed {claim.printed}, computed {check.computed}. The verdict is "
-                f"'{check.verdict}', but the claims file expects '{claim.verdict}'."
+                f"{claim}: printed {claim.printed}; ours is now {_shown(check) or 'absent'}. The "
+                f"verdict is '{check.verdict}', where the book has '{claim.verdict}'."
             )
         elif check.computed is not None and (pinned or claim.ours is not None):
             pin = math.nan if claim.ours is None else claim.ours
             if not math.isclose(check.computed, pin, rel_tol=1e-3, abs_tol=0 if pin else 1e-12):
-                self._refuse(
-                    f"{claim.id}: computed {check.computed:.7g}, but the claims file has "
-                    f"ours = {claim.ours}. Confirm the value by a second method, then record it."
-                )
+                now = f"{check.computed:.7g}"
+                self._refuse(f"{claim}: ours is now {now}, where the book has {claim.ours}.")
         self.checks[claim.id] = check
 
 
@@ -228,9 +227,11 @@ def as_record(check: Check) -> Record:
 
 
 def published(record: Record) -> Record:
-    """A record for `claims.json`, where the note ends with the title of the cause."""
-    cause = record["cause"] and f"Cause: {book_causes()[0][record['cause']].title}."
-    return record | {"note": " ".join(filter(None, [record["note"], cause]))}
+    """A record for the downloads, where the note ends with the cause and any doubt of our copy."""
+    cause = book_causes()[0].get(record["cause"])
+    our_copy = bool(cause and cause.our_copy)
+    notes = [record["note"], f"Cause: {cause.title}." if cause else "", _CAVEAT * our_copy]
+    return record | {"note": " ".join(filter(None, notes)), "our_copy": our_copy}
 
 
 def cell_anchor(source: str) -> str:

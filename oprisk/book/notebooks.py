@@ -84,7 +84,7 @@ def _without_directives(text: str) -> str:
 def _standing_alone(html: str) -> str:
     """A result without what needs the site: links into it, and a moving figure's controls."""
     soup = BeautifulSoup(html, "html.parser")
-    for element in soup.select("script, form"):
+    for element in soup.select("script, form, source"):
         element.decompose()
     for link in soup.select('a:not([href^="http"])'):
         link.unwrap()

@@ -40,8 +40,8 @@ QUIET_FLAGS = (
 )
 # A cell with no result must go too: left empty, it would part a heading from its text.
 _SCREEN_ONLY = (
-    ".headerlink, .notebook, form, script, .toctree-wrapper, details.of-cell, .example > summary, "
-    'a[href*="#cell-"], div.cell:not(:has(.cell_output))'
+    ".headerlink, .notebook, form, script, source, .toctree-wrapper, details.of-cell, "
+    '.example > summary, a[href*="#cell-"], div.cell:not(:has(.cell_output))'
 )
 
 

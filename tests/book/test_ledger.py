@@ -11,7 +11,8 @@ def ledger(printed, verdict, ours=None, found="It rises", consequence="method"):
     cause = "slip" if verdict == "differs" else None
     where = ("a", "vukovic-2015", "page", "Table 1", "VaR")
     claim = Claim(*where, printed, verdict, "Why.", ours, cause, found)
-    causes = {"slip": Cause("slip", "vukovic-2015", "A slip", consequence, "Why.", avoid="It.")}
+    slip = Cause("slip", "vukovic-2015", "A slip", consequence, "In short.", "Why.", avoid="It.")
+    causes = {"slip": slip}
     return Ledger("page", {"a": claim}, causes)
 
 
@@ -106,7 +107,7 @@ def test_a_claim_has_a_cause_if_and_only_if_it_differs(verdict, cause):
         Claim("a", "vukovic-2015", "page", "Table 1", "VaR", "1", verdict, cause=cause)
 
 
-SLIP = '[slip]\ntitle = "A slip"\nwhy = "Why."\n'
+SLIP = '[slip]\ntitle = "A slip"\nsummary = "In short."\nwhy = "Why."\n'
 
 
 @pytest.mark.parametrize(

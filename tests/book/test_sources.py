@@ -10,7 +10,7 @@ import pytest
 import yaml
 from nbformat.v4 import new_code_cell
 
-from oprisk.book.claims import PAPERS, read_claims
+from oprisk.book.claims import PAPERS, book_causes, read_claims
 from oprisk.book.gathered import read_coverage
 from oprisk.book.paths import chapters
 
@@ -41,6 +41,20 @@ def test_coverage_names_every_table_and_figure(paper):
     wanted = {f"Table {n + 1}" for n in range(tables)} | {f"Figure {n + 1}" for n in range(figures)}
     assert wanted <= {item["part"] for item in items}
     assert {item["page"] for item in items if "page" in item} <= {path.stem for path in CHAPTERS}
+    for item in items:
+        if "page" in item:
+            text = (ROOT / "book" / f"{item['page']}.md").read_text("utf-8")
+            assert re.findall(r"^#{2,3} (.*)", text, re.M).count(item["section"]) == 1, item
+
+
+def test_each_erratum_has_one_sentence_to_open_with():
+    for cause in book_causes()[0].values():
+        assert re.fullmatch(r"[A-Z](?:(?!\. ).){40,170}\.", cause.summary), cause.id
+
+
+def test_no_caption_places_a_panel_where_a_phone_does_not():
+    sides = re.compile(r'(?:"|\. )(?:Left|Right)[:,]|\bOn the (?:left|right)\b')
+    assert not [path.stem for path in CHAPTERS if sides.search(path.read_text("utf-8"))]
 
 
 def test_every_claim_belongs_to_a_chapter_that_closes_its_ledger():

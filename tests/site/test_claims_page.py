@@ -2,9 +2,12 @@
 
 import csv
 import json
+import re
 from contextlib import closing
 
 import pytest
+
+from oprisk.core.verdicts import Printed
 
 ROWS = "table.judged tbody tr:not([hidden])"
 
@@ -62,6 +65,45 @@ def test_the_text_filter(page, claims):
     assert len(shown(page)) == len(claims)
 
 
+@pytest.mark.parametrize(
+    ("query", "paper"),
+    [
+        ("Karam & Planchet (2012)", "karam-planchet-2012"),
+        ("Kaishev et al., 2008", "kaishev-dimitrova-ignatov"),
+        ("Michal Vyskočil", "vyskocil-2020"),
+        ("doi:10.4236/jfrm.2015.43010", "vukovic-2015"),
+        ("Stokkers, M. (2013). Quantifying operational IT risk. Thesis.", "stokkers-2013"),
+    ],
+)
+def test_claims_are_found_by_author_or_citation(page, claims, query, paper):
+    page.fill("input[name=text]", query)
+    assert shown(page) == [claim["id"] for claim in claims if claim["paper"] == paper]
+
+
+def test_claims_are_filtered_by_consequence(page, claims):
+    page.select_option("select[name=consequence]", "capital")
+    assert shown(page) == [claim["id"] for claim in claims if claim["consequence"] == "capital"]
+    page.select_option("select[name=consequence]", "copy")
+    assert shown(page) == [claim["id"] for claim in claims if claim["our_copy"]] != []
+
+
+def test_each_heading_sorts_up_then_down_then_not_at_all(page, claims):
+    by_id, original = {claim["id"]: claim for claim in claims}, shown(page)
+    for heading in page.locator("table.judged th").all():
+        orders = []
+        for state in ("ascending", "descending", None):
+            heading.get_by_role("button").press("Enter")
+            assert heading.get_attribute("aria-sort") == state
+            orders.append(shown(page))
+        assert orders[0] != orders[1] != orders[2] == original
+    page.get_by_role("button", name="Printed").click()
+    page.reload()
+    numbers = [by_id[name]["printed"] for name in shown(page) if by_id[name]["kind"] == "number"]
+    values = [Printed.from_text(text).value for text in numbers if not re.search("[a-df-z]", text)]
+    assert len(values) > 100
+    assert values == sorted(values)
+
+
 def test_rows_follow_the_papers_order(page):
     order = shown(page)
     landmarks = ["kp-eq-2-1", "kp-table-2-basic", "kp-eq-3-9", "kp-table-10-var", "kp-eq-3-19"]
@@ -101,6 +143,7 @@ def test_the_errata_give_each_cause_once_with_capital_first(blank, site, claims)
     assert not blank.locator("mjx-merror").count()
     listed = blank.locator(".erratum").evaluate_all("all => all.map(one => one.id)")
     assert sorted(listed) == sorted(consequences)
+    assert blank.locator(".erratum > h3 + p.summary").count() == len(listed)
     gravity = [["capital", "method", "misprint"].index(consequences[name]) for name in listed]
     assert gravity == sorted(gravity)
     blank.locator("#vy-reading").get_by_role("link", name="claims with this cause").click()
@@ -120,5 +163,17 @@ def test_the_first_screen_says_where_to_go_and_the_second_judges_every_paper(bla
 
 
 def test_the_download_lists_the_same_claims(site, claims):
-    listed = csv.DictReader((site / "claims.csv").read_text("utf-8-sig").splitlines())
+    listed = list(csv.DictReader((site / "claims.csv").read_text("utf-8-sig").splitlines()))
+    doubted = {row["id"] for row in listed if "may be that of our copy" in row["note"]}
+    assert doubted == {row["id"] for row in listed if row["our_copy"] == "True"}
+    assert "kp-eq-3-10" in doubted
+    assert "vu-eq-27" not in doubted
     assert [row["id"] for row in listed] == [claim["id"] for claim in claims]
+
+
+def test_a_cause_that_moves_capital_touches_a_printed_figure(claims):
+    grave = [claim for claim in claims if claim["consequence"] == "capital"]
+    moved = {
+        c["cause"] for c in grave if re.search("VaR|Capital", c["what"]) and c["kind"] == "number"
+    }
+    assert moved == {claim["cause"] for claim in grave}

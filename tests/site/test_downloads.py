@@ -29,14 +29,17 @@ def test_each_notebook_holds_its_chapters_code_and_plain_text(site):
         results = [each.get("data", {}) for cell in cells for each in cell.get("outputs", [])]
         html = MarkdownIt().render(re.sub(r"\$\$.*?\$\$", "", prose, flags=re.S))
         soup = BeautifulSoup(html + "".join(r.get("text/html", "") for r in results), "html.parser")
-        assert not soup.select('a:not([href^="http"]), script, form')
+        assert not soup.select('a:not([href^="http"]), script, form, source')
         page = BeautifulSoup((site / "book" / f"{chapter.stem}.html").read_bytes(), "html.parser")
         assert len(soup.select("figure.plot img")) == len(page.select("figure.plot img"))
 
 
 @pytest.mark.parametrize(
     ("page", "link", "file"),
-    [("ruin", "Notebook", "notebooks/ruin.ipynb"), ("claims", "Download all", "claims.csv")],
+    [
+        ("ruin", "Download the notebook", "notebooks/ruin.ipynb"),
+        ("claims", "Download all", "claims.csv"),
+    ],
 )
 def test_a_download_from_disk_is_saved(opened, site, page, link, file):
     with opened(site / "book" / f"{page}.html") as tab:
@@ -45,6 +48,14 @@ def test_a_download_from_disk_is_saved(opened, site, page, link, file):
         assert saving.value.suggested_filename == Path(file).name
         assert saving.value.path().read_bytes() == (site / file).read_bytes()
         assert tab.url.endswith(f"{page}.html")
+
+
+def test_the_notebook_is_offered_beside_the_title(opened, site):
+    with opened(site / "book" / "insurance.html") as tab:
+        title, link = (
+            tab.locator(f"article {part}").bounding_box() for part in ("h1", ".notebook")
+        )
+        assert link["y"] < title["y"] + title["height"] + 20
 
 
 def test_a_notebook_runs_away_from_the_book(site, tmp_path):

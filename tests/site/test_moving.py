@@ -18,6 +18,7 @@ from oprisk.book.data import danish_fire_losses
 from oprisk.book.explorers import ruin
 from oprisk.book.moving import explorer_html
 from oprisk.book.paths import OUTPUT_VARIABLE
+from oprisk.papers import danish_choices
 from oprisk.papers.pair_total import PairTotal
 
 PAGES = [
@@ -117,16 +118,20 @@ def test_the_annual_loss(figure):
 @on("extreme-values")
 def test_the_tail(figure):
     fires = danish_fire_losses()["dat"]
-    assert figure.spot == drawn(op.fit_tail(fires, 10).value_at_risk(0.999), 0.001)
+    tabled = danish_choices.capital(danish_choices.by_threshold()[10].recorded)
+    assert figure.spot[1] == pytest.approx(tabled, rel=1e-3)
     assert figure.move("Threshold", 2) == "20 million"
     assert figure.move("Tail parameter ξ", 2) == "fitted + 0.2"
     excesses = fires[fires > 20] - 20
     xi, _, beta = stats.genpareto.fit(excesses, floc=0)
-    var = op.GPD(xi + 0.2, beta, 20).isf(0.001 * fires.size / excesses.size)
+    # With so heavy a tail, the bad year is its largest fire and an average year of the others.
+    tail, rate = op.GPD(xi + 0.2, beta, 20), excesses.size / 11
+    largest = tail.isf(0.001 / rate)
+    capital = largest + rate * tail.limited_mean(largest) + fires[fires <= 20].sum() / 11
     assert figure.number_after("The") == excesses.size
     assert figure.number_after("With ξ =") == round(xi + 0.2, 2)
-    assert figure.number_after("exceeds") == three_digits(var)
-    assert figure.spot == drawn(var, 0.001)
+    assert figure.spot == pytest.approx([xi + 0.2, capital], rel=0.01)
+    assert f"capital for a year's fires is {figure.spot[1] / 1000:.3g} billion" in figure.sentence
 
 
 @on("insurance")

@@ -1,12 +1,15 @@
 """One look for every figure, and output that is the same from run to run."""
 
 import io
+import textwrap
+from itertools import pairwise
 from typing import Any
 
 import matplotlib as mpl
 from cycler import cycler
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
+from matplotlib.legend import Legend
 from matplotlib.ticker import FuncFormatter
 
 # Okabe and Ito's palette survives colour blindness; the dashes survive a grey print.
@@ -53,10 +56,36 @@ def with_unit(label: str, unit: str) -> str:
     return f"{label} ({unit})" if unit else label
 
 
-def render(figure: Figure, kind: str) -> bytes:
+def stacked(figure: Any) -> Figure:
+    """Rearrange `figure` for a phone: narrow, so that its labels show larger, and in one column."""
+    panels = figure.axes
+    figure.set_size_inches(4.6, 2.8 * len(panels) if len(panels) > 1 else figure.get_figheight())
+    for axes, place in zip(panels, figure.add_gridspec(len(panels)), strict=True):
+        axes.set_subplotspec(place)
+        axes.tick_params(labelleft=True, labelbottom=True)
+        if axes.get_shared_y_axes().joined(axes, panels[0]):
+            axes.set_ylabel(panels[0].get_ylabel())
+        names = [label.get_text() for label in axes.get_yticklabels()]
+        if any(len(name) > 30 and "$" not in name for name in names):
+            axes.set_yticks(axes.get_yticks(), [textwrap.fill(name, 26) for name in names])
+            figure.set_figheight(figure.get_figheight() + 0.27 * len(names))
+    for legend in figure.findobj(Legend):
+        if legend.get_window_extent().width > 0.7 * figure.bbox.width:
+            legend.remove()
+            texts = [text.get_text() for text in legend.texts]
+            figure.legend(legend.legend_handles, texts, loc="outside upper center", ncols=2)
+    figure.draw_without_rendering()
+    for axes in panels:
+        boxes = [label.get_window_extent().padded(1) for label in axes.get_xticklabels()]
+        if any(one.overlaps(other) for one, other in pairwise(boxes)):
+            axes.tick_params("x", labelrotation=45)
+    return figure
+
+
+def render(figure: Figure, kind: str, **options: Any) -> bytes:
     """The figure as "svg" or "png", with no date or random id in it."""
     buffer = io.BytesIO()
     metadata = {"Date": None, "Creator": None} if kind == "svg" else {"Software": None}
     with mpl.rc_context({"svg.hashsalt": "oprisk"}):
-        figure.savefig(buffer, format=kind, dpi=150, metadata=metadata)
+        figure.savefig(buffer, format=kind, dpi=150, metadata=metadata, **options)
     return buffer.getvalue()
