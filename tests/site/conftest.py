@@ -14,20 +14,21 @@ from oprisk.book.pdf import QUIET_FLAGS, find_browser
 SITE = Path(__file__).parents[2] / "_build" / "html"
 
 
-def missing(reason):
+@pytest.fixture(scope="session")
+def missing():
     """CI installs a browser and builds the site first, so there a skip would hide a fault."""
-    (pytest.fail if os.environ.get("OPRISK_REQUIRE_SITE") else pytest.skip)(reason)
+    return pytest.fail if os.environ.get("OPRISK_REQUIRE_SITE") else pytest.skip
 
 
 @pytest.fixture(scope="session")
-def site():
+def site(missing):
     if not (SITE / "claims.json").exists():
         missing("The site is not built: run `python reproduce.py` first.")
     return SITE
 
 
 @pytest.fixture(scope="session")
-def browser_path():
+def browser_path(missing):
     try:
         return find_browser()
     except OpriskError as error:
