@@ -25,7 +25,7 @@ GRADES: tuple[Grade, ...] = ("serious", "caution", "note")
 # With one of these as a serious finding, the data cannot support the figure.
 _UNSUPPORTED = ("too-few-events", "wide-interval", "no-fit")
 _MATERIAL = 0.1
-_WIDE, _TOO_WIDE = 4, 100
+_WIDE, _TOO_WIDE = 4, 300
 _SHORT_HISTORY = 5
 _CHANGES = {
     "largest-removed": "The largest loss left out",
@@ -203,7 +203,9 @@ def bank_findings(
             "serious" if grave else None,
             times=about(width, 2) if width < 1e9 else "over a billion",
             known="do not fix even the size of capital" if grave else "fix capital only roughly",
-            cell=widest.name,
+            source=f" The largest part of that doubt comes from {widest.name}."
+            if len(cells) > 1
+            else "",
         )
     if 0 < years < _SHORT_HISTORY:
         yield Finding.of("short-history", "serious" if years < 1 else None, years=years)
