@@ -50,13 +50,16 @@ def back_test(
     diversified: float,
     level: float,
 ) -> tuple[BackTest | None, list[Finding]]:
-    """There is none without dates, or where the cells could not be joined.
+    """There is none without dates, or if the cells could not be joined or have all ended.
+
+    Scenarios and given cells with no losses have no past, and are left out.
 
     The model is of the year ahead, with all losses from each cell's lowest threshold up. So a past
     year is judged by its `restated` total.
     """
-    if period is None or total is None:
+    if period is None or total is None or not any(c.loss.frequency.mean() for c in cells if c.past):
         return None, []
+    total = total.of([cell.name for cell in cells if cell.past])
     observed, exposure = [cell.losses for cell in cells if cell.losses], period.exposure
     booked = np.sum([np.bincount(each.years, each.amounts, exposure.size) for each in observed], 0)
     counts = np.sum([each.counts for each in observed], axis=0)

@@ -2,14 +2,15 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Annotated, Any
 
 from pydantic import Field, FiniteFloat
 
 from oprisk.core.errors import InputError
-from oprisk.loss.annual import value_at_risk
+from oprisk.inference.capital.draws import StatedDraws, count_with
+from oprisk.inference.capital.posterior import Draws
 from oprisk.loss.compound import Compound
-from oprisk.study.cells import with_moments
 from oprisk.study.model import model_from
 from oprisk.study.steps import Json, Record, differences, key_of, placed
 
@@ -72,20 +73,19 @@ class Comparison(Record):
     cells: list[ChangedCell]
 
 
-def comparison(earlier: Run, now: Run, losses: Mapping[str, Compound]) -> Comparison:
+def comparison(earlier: Run, now: Run, draws: Draws) -> Comparison:
     """Go from each cell's earlier VaR to today's: first the severity, the frequency, the level."""
     # In today's format, so that a new key at its default is no change.
     settings = model_from(earlier.settings).model_dump(mode="json")
     before, rows = {cell.name: cell for cell in earlier.cells}, []
+    recounts = draws.summed(earlier.level).cells
+    refits = _with_counts(draws, before).summed(earlier.level).cells
     for cell in now.cells:
-        loss, steps = losses[cell.name], {"added": cell.capital}
+        steps = {"added": cell.capital}
         if old := before.pop(cell.name, None):
-            refitted = recounted = cell.capital
-            if earlier.level != now.level:
-                refitted = recounted = value_at_risk(loss, earlier.level)
+            refitted = recounted = recounts[cell.name].value
             if (old.rate, old.variance) != (cell.rate, cell.variance):
-                count = with_moments(old.rate, old.variance / (old.rate or 1))
-                refitted = value_at_risk(Compound(count, loss.severity), earlier.level)
+                refitted = refits[cell.name].value if cell.rate else old.capital
             steps = {
                 "severity": refitted - old.capital,
                 "frequency": recounted - refitted,
@@ -104,6 +104,20 @@ def comparison(earlier: Run, now: Run, losses: Mapping[str, Compound]) -> Compar
         ],
         cells=sorted(rows, key=lambda row: -abs(row.after - row.before)),
     )
+
+
+def _with_counts(draws: Draws, cells: Mapping[str, RunCell]) -> Draws:
+    """Today's severities with the counts of those earlier `cells`."""
+    fitted, stated = dict(draws.fitted), dict(draws.stated)
+    for name, old in cells.items():
+        contagion = max(old.variance - old.rate, 0) / (old.rate or 1) ** 2
+        if name in stated:
+            loss = Compound(count_with(old.rate, contagion), stated[name].central.severity)
+            stated[name] = StatedDraws(loss)
+        elif name in fitted and (own := fitted[name]).ahead.rate:
+            own = replace(own, ahead=own.ahead._replace(contagion=contagion))
+            fitted[name] = own.stressed(old.rate / own.ahead.rate)
+    return Draws(fitted, stated)
 
 
 def _row(

@@ -42,6 +42,8 @@ def net_of(
 ) -> tuple[Range, Sequence[Finding]]:
     """The VaR net of `insurance`: by FFT, or by simulation if the policy has annual terms."""
     policy, level = Policy(**insurance.model_dump(exclude_none=True)), settings.level
+    if not loss.frequency.mean():
+        return Range(value=0, low=0, high=0), ()
     if not policy.annual_deductible and math.isinf(policy.annual_limit):
         return Range.of(value_at_risk(policy.net_loss(loss), level, 1e-3)), policy.findings
     years = min(settings.computation.simulated_years, max(int(1e8 / loss.frequency.mean()), 1000))

@@ -68,6 +68,11 @@ class Model(ScopeSettings, FitSettings, BankSettings, InsuranceSettings):
     def origin(self) -> Origin:
         return self._origin
 
+    def overruling(self) -> Self:
+        """The model that infers no limit, and no change of threshold, where it states one."""
+        stated = {"limit": self.censored_at, "thresholds": self.thresholds}
+        return self.model_copy(update={"infer": [k for k in self.infer if not stated.get(k)]})
+
     def with_origin(self, origin: Origin) -> Self:
         copy = self.model_copy()
         copy._origin = origin

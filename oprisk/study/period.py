@@ -114,7 +114,7 @@ def outlook(period: Period, span: Span, volumes: Mapping[str, float]) -> Outlook
     if not volumes:
         return Outlook(shares, ages, ahead)
     needed = [year for year, share in zip(period.years, shares, strict=True) if share]
-    needed += [int(financial_years([period.end + _DAY], period.first_month)[0])] * (ahead > 0)
+    needed += [int(financial_years([period.end + 183 * _DAY], period.first_month)[0])] * (ahead > 0)
     if missing := [str(year) for year in dict.fromkeys(needed) if str(year) not in volumes]:
         raise InputError(
             f"It has no volume for {', '.join(missing)}. Give one for every year of the period, "

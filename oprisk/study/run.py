@@ -64,8 +64,8 @@ def compute_study(
         formulas, on_formulas = standard_formulas(records, scope, model.basel, model.solvency)
 
         until = partial(_scope, losses, model)
-        fitted = fit_cells(scope, stated, model.scenarios, model, until, workers)
-        cells, annual = fitted.cells, {cell.name: cell.loss for cell in fitted.cells}
+        fitted = fit_cells(scope, stated, model.scenarios, model.overruling(), until, workers)
+        cells = fitted.cells
         summed, means = fitted.summed, fitted.draws.expected_losses()
         parts = [(cell, summed.cells[cell.name], means[cell.name]) for cell in cells]
         figures = workers.map("Checking cells", partial(cell_result, model), parts)
@@ -98,7 +98,7 @@ def compute_study(
                 rows, total, joined, findings, level=level, net_of_insurance=insured, **how
             ),
             findings=findings,
-            choices=[note for note in notes if isinstance(note, str)],
+            choices=[*dict.fromkeys(note for note in notes if isinstance(note, str))],
             data=data,
             cells=[row for row, _ in figures],
             dependence=joined,
@@ -114,7 +114,7 @@ def compute_study(
             | {name: metadata.version(name) for name in _LIBRARIES},
         )
         if earlier:
-            change = comparison(earlier, results.summary(), annual)
+            change = comparison(earlier, results.summary(), fitted.draws)
             results = results.model_copy(update={"comparison": change})
     results.as_json()  # This refuses a NaN in any figure.
     return results, cells
@@ -143,6 +143,9 @@ def _stated_cells(
             raise InputError(
                 "It needs losses or a table given.", key=f"cells[{number}]", cell=cell.name
             )
+        if cell.name not in fitted and (cell.start or cell.end or cell.exposure):
+            reason = "start, end and exposure need losses. A given model stands as it is."
+            raise InputError(reason, key=f"cells[{number}]", cell=cell.name)
     if not (scope or model.cells or model.scenarios):
         raise InputError(
             "There are no losses to model. Give a loss file, or a model with given cells or "

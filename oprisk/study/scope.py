@@ -503,6 +503,13 @@ def _cell(
             facts = {"largest": amounts.max(), "line": events.line.iloc[amounts.argmax()]}
             findings.append(Finding.of("cap-exceeded", cap=cell.cap, above=above, **facts))
 
+    if volumes := cell.exposure or settings.exposure:
+        whose = f"In {cell.name}, counts" if cell.exposure else "Counts"
+        notes.append(
+            f"{whose} are in proportion to the stated exposure. The year ahead has that of "
+            f"{max(volumes)}, the last year given."
+        )
+
     borrowed = np.empty(0)
     if external is not None and cell.external:
         borrowed = _scaled(external, cell.external, threshold)
@@ -531,7 +538,7 @@ def _cell(
         prices=events.factor.to_numpy()[order],
         months=(12 * events.date.dt.year + events.date.dt.month - 1).fillna(0).to_numpy(int)[order],
         event_types=events.event_type.value_counts(normalize=True).to_dict(),
-        outlook=_outlook(cell, events, scope, cell.exposure or settings.exposure),
+        outlook=_outlook(cell, events, scope, volumes),
     )
     _require_usable(losses)
     return losses, notes
@@ -546,9 +553,12 @@ def _outlook(
             raise InputError("exposure, start and end need the losses' dates, and there are none.")
         return Outlook(scope.exposure, np.zeros(1))
     found, days = outlook(scope.period, cell, volumes), events.date.dt.date
+    start = cell.start or date.min
+    if scope.events.date.dt.dayofyear.max() == 1:  # The file knows only years.
+        start = start.replace(month=1, day=1)
     for key, fault, outside in (
         ("end", f"after the cell's end, {cell.end}", days > (cell.end or date.max)),
-        ("start", f"before the cell's start, {cell.start}", days < (cell.start or date.min)),
+        ("start", f"before the cell's start, {cell.start}", days < start),
         ("exposure", "in a year whose exposure is 0", found.exposure[events.year] == 0),
     ):
         if outside.any():

@@ -191,11 +191,12 @@ def test_a_thin_cell_leans_on_the_others():
 
 
 def test_a_tiny_unrelated_cell_takes_little_away():
+    tiny = [10_500, 11_200, 12_100, 10_100, 13_000, 10_800]
     for seed in range(4):
-        own = {"a": HEAVY.sample(300, seed), "b": LIGHT.sample(100, seed)}
-        before = posterior(own).summed(0.999).total.value
-        after = posterior(own | {"c": [11_000, 12_000, 15_000]}).summed(0.999).total.value
-        assert after > 0.93 * before
+        own = {"a": HEAVY.sample(150, seed), "b": LIGHT.sample(100, seed)}
+        for bank in (own, {"a": own["a"]}):
+            before = posterior(bank).summed(0.999).total.value
+            assert posterior(bank | {"c": tiny}).summed(0.999).total.value > 0.93 * before
 
 
 def test_an_event_type_scales_the_prior_and_enough_losses_overrule_it():

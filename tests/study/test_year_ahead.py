@@ -14,6 +14,7 @@ pytestmark = pytest.mark.usefixtures("no_simulated_check")
 BANKS = Path(__file__).parents[1] / "cases" / "banks"
 TOP = "threshold = 10_000\n"
 SOLD = '[[cells]]\nname = "Sold"\nbusiness_lines = ["Asset management"]\n'
+MINE, ONE = '[[cells]]\nname = "Mine"\n', bank(op.Lognormal(9, 1.2), rates=15)
 YEARS = range(2016, 2027)
 
 
@@ -101,6 +102,39 @@ def test_a_cell_that_starts_late_is_counted_from_its_start():
     assert "start = 2022-01-01" in study(losses).findings[0].message
     rate = study(losses, "infer = []\n" + cell).cells[0].frequency.rate
     assert rate == pytest.approx(new[losses.index].sum() / 4)
+
+
+def test_an_ended_cell_may_be_insured_and_leaves_no_back_test():
+    policy = "insurance = { deductible = 1e4, limit = 1e6, annual_limit = 2e6 }"
+    results = study(ONE, f"{MINE}end = 2025-12-31\n{policy}")
+    assert (results.capital.net_of_insurance.value, results.back_test) == (0, None)
+
+
+def test_an_end_in_the_year_ahead_does_not_change_what_a_scenario_says():
+    view = '[[scenarios]]\nname = "View"\ncell = "Mine"\ndoubt = 1.5\nreturn_periods = { 20 = 1e6 }'
+    whole, part = (study(ONE, MINE + end + view) for end in ("", "end = 2026-01-31\n"))
+    assert part.cells[0].averaged.tail_weight == whole.cells[0].averaged.tail_weight
+    assert part.capital.value < whole.capital.value
+
+
+def test_a_file_of_years_takes_a_start_within_its_first_year():
+    years = pd.DataFrame({"Year": ONE.Date.str[:4], "Gross loss": ONE["Gross loss"]})
+    results = study(years, f"infer = []\n{MINE}start = 2016-07-02")
+    assert results.cells[0].frequency.rate == pytest.approx(len(ONE) / 9.5)
+
+
+def test_a_scenario_has_no_part_in_the_back_test():
+    flood = '[[scenarios]]\nname = "Flood"\nfrequency = 50\ntypical = 1e6\nworst_case = 5e6'
+    alone, beside = (study(ONE, model).back_test.band for model in ("", flood))
+    assert beside.median == pytest.approx(alone.median, rel=0.02)
+
+
+def test_a_change_of_level_or_exposure_is_not_booked_as_severity():
+    doubled = exposure(dict.fromkeys(YEARS, 1) | {2026: 2})
+    earlier = study(ONE)
+    for model, step in (("level = 0.9", "level"), (doubled, "frequency")):
+        steps = study(ONE, model, compare=earlier).comparison.steps
+        assert [name for name, amount in steps.items() if amount] == [step]
 
 
 def test_no_figure_depends_on_the_level():

@@ -48,7 +48,7 @@ class Candidates:
         for years, amount, doubt in history.opinions:
             # One workshop's answers err together, so between them they count as one.
             logs = np.minimum(
-                self.evidence.once_among(years * self.ahead.rate), math.log(history.cap)
+                self.evidence.once_among(years * self.ahead.yearly), math.log(history.cap)
             )
             scores = (logs - math.log(amount)) / math.log(doubt)
             support = support * np.exp(-np.minimum(1.92 * scores**2, 200) / len(history.opinions))

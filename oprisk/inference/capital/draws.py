@@ -208,7 +208,8 @@ class FittedDraws:
 
     def once_in(self, years: float) -> FloatArray:
         """For each draw, the amount that a single loss exceeds once in `years`."""
-        amounts = self._table.at(np.log(years * self._rates)[:, None])[0]
+        rates = self.ahead._replace(rate=self.ahead.yearly).rates(len(self._rates))
+        amounts = self._table.at(np.log(years * rates)[:, None])[0]
         return self._unit * amounts[self.picks, 0]
 
     def means(self) -> FloatArray:

@@ -163,6 +163,7 @@ class YearAhead(NamedTuple):
         growth: The same of the amounts.
         unrecorded: For each loss, how many more its threshold hid.
         past: For each past year, its expected number of losses.
+        yearly: The rate if the cell existed for all of the year ahead.
     """
 
     rate: float
@@ -173,6 +174,7 @@ class YearAhead(NamedTuple):
     growth: float
     unrecorded: FloatArray
     past: FloatArray
+    yearly: float
 
     def rates(self, count: int) -> FloatArray:
         """So many evenly spread draws of the rate, for a known drift."""
@@ -212,14 +214,6 @@ def year_ahead(trends: Trends, posterior: FloatArray, grown: Sample, growth: flo
     variance = 1 / (losses + count + 0.5) + contagion / np.count_nonzero(own.exposure)
     past = own.exposure * np.exp(-mean_trend * own.ages)
     past *= (losses + count) / (years + recorded * past.sum())
-    rate = own.ahead * float(steady * np.exp(centre))
-    return YearAhead(
-        rate,
-        math.sqrt(math.log1p(variance)),
-        contagion,
-        shifts,
-        mean_trend,
-        growth,
-        unrecorded,
-        past,
-    )
+    yearly, error = float(steady * np.exp(centre)), math.sqrt(math.log1p(variance))
+    rate = own.ahead * yearly
+    return YearAhead(rate, error, contagion, shifts, mean_trend, growth, unrecorded, past, yearly)

@@ -1,8 +1,8 @@
 """`estimate_capital`: the posterior of a bank, from arrays of losses."""
 
 import math
-from collections.abc import Collection, Iterator, Mapping
-from typing import Any, Self
+from collections.abc import Callable, Collection, Iterator, Mapping
+from typing import Any, Self, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -20,11 +20,14 @@ from oprisk.core.errors import InputError
 from oprisk.core.estimate import Estimate
 from oprisk.core.findings import Finding, carrying_findings
 from oprisk.core.streams import Seed, spawn
-from oprisk.inference.capital.posterior import Figure, Posterior, Summed
+from oprisk.inference.capital.posterior import Figure, Posterior, Summed, Weighed
 from oprisk.inference.capital.prior import CapitalPrior
-from oprisk.inference.capital.recording import INFERENCES, History, Inference, Limit
+from oprisk.inference.capital.recording import INFERENCES, History, Inference, Limit, Window
 from oprisk.loss.annual import value_at_risk
 from oprisk.loss.compound import Compound
+
+# A projected growth of this much a year is worth a finding.
+NOTABLE_GROWTH = 0.02
 
 
 class _Detailed(Estimate):
@@ -113,6 +116,7 @@ def estimate_capital(
     spawn(seed, 1)
     if not isinstance(prior, CapitalPrior | None):
         raise InputError(f"prior must be a CapitalPrior, not {prior!r:.60}.")
+    infer = cast(Collection[Inference], [infer]) if isinstance(infer, str) else infer
     for each in infer:
         require_choice("infer", each, INFERENCES)
     histories = histories_of(losses, years, threshold, times, exposure, event_types)
@@ -121,7 +125,7 @@ def estimate_capital(
         summed = bank.summed(level)
         cells = {
             name: CellCapital._of(
-                value_at_risk(printed.loss, level).value,
+                _as_printed(summed.cells[name].value, value_at_risk(printed.loss, level).value),
                 summed.cells[name],
                 loss=printed.loss,
                 families=bank.cells[name].families,
@@ -137,7 +141,8 @@ def estimate_capital(
         math.fsum(cells.values()),
         summed.total,
         *on_prior(share, lighter, heavier),
-        *on_recording(bank),
+        *(on_rule(rule, len(cells), lambda month: f"month {month + 1}") for rule in bank.rules),
+        *(finding for each in bank.weighed.values() for finding in on_drift(each)),
         cells=cells,
         lighter=lighter,
         heavier=heavier,
@@ -145,6 +150,11 @@ def estimate_capital(
         percentile=summed.percentile,
         expected_loss=math.fsum(bank.draws.expected_losses().values()),
     )
+
+
+def _as_printed(figure: float, printed: float) -> float:
+    """A cell's figure is its printed model's VaR to the last digit, unless none could meet it."""
+    return printed if math.isclose(figure, printed, rel_tol=1e-3) else figure
 
 
 def histories_of(
@@ -160,6 +170,10 @@ def histories_of(
     several, found = isinstance(losses, Mapping), {}
     if several and not losses:
         raise InputError("losses holds no cell. Give at least one name with its amounts.")
+    if isinstance(event_types, Mapping) and (
+        unknown := set(event_types) - set(losses if several else ())
+    ):
+        raise InputError(f"event_types names {unknown.pop()!r}, which is no cell.")
     for name, given in losses.items() if several else [("All losses", losses)]:
         label = f"losses[{name!r}]" if several else "losses"
         amounts, start = as_losses(given, label), _of_cell(threshold, "threshold", name)
@@ -226,7 +240,17 @@ def on_prior(share: float, lighter: float, heavier: float) -> Iterator[Finding]:
         yield Finding.of("prior-decides", share=share, ratio=heavier / lighter)
 
 
-def on_recording(bank: Posterior) -> Iterator[Finding]:
-    for rule in bank.rules:
-        if isinstance(rule, Limit):
-            yield Finding.of("limit-inferred", losses=rule.losses, amount=rule.amount, where="")
+def on_rule(rule: Limit | Window, cells: int, month: Callable[[int], str]) -> Finding:
+    """What was inferred about the recording, in a bank of so many `cells`. `month` names one."""
+    facts = {"amount": rule.amount, "where": f" in {rule.cells[0]}" * (len(rule.cells) < cells)}
+    if isinstance(rule, Limit):
+        return Finding.of("limit-inferred", losses=rule.losses, **facts)
+    return Finding.of("threshold-changed", first=month(rule.first), last=month(rule.last), **facts)
+
+
+def on_drift(weighed: Weighed) -> Iterator[Finding]:
+    own, ahead = weighed.history, weighed.candidates.ahead
+    counts, amounts = math.expm1(ahead.trend), math.expm1(ahead.growth)
+    if ahead.rate and max(counts, amounts) > NOTABLE_GROWTH:
+        usual = own.amounts.size / own.exposure.sum()
+        yield Finding.of("drift", counts=counts, amounts=amounts, rate=ahead.yearly, usual=usual)

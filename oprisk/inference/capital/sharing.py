@@ -3,8 +3,8 @@
 A bank is of some *kind*: a usual form, tail weight and size, and a spread around each. A kind is a
 blurred view of one cell from the prior, and its cells are drawn from the prior given that view. So
 a lone cell keeps exactly its own prior, and many like cells pool their losses. A share of the cells
-are odd: they have a form and a size of their own, and only loosely the usual tail weight. The
-losses decide the kind, and with it how much is shared.
+are odd: they have a form and a size of their own, and only loosely the usual tail weight. Or
+the cells have nothing in common. The losses decide the kind, and with it how much is shared.
 """
 
 import itertools
@@ -47,6 +47,9 @@ SPREADS = (
 
 # The shares of odd cells, and their spread of ln(tail weight).
 _ODD, _LOOSE = np.array([0.02, 0.4]), 0.35
+
+# The odds that a bank's cells have nothing in common. They keep a stray cell from moving another.
+_UNRELATED = 1.0
 
 # The chance of each usual form given a cell's own. In the first row the bank has none.
 _FORMS = np.vstack([np.full(SHAPE[0], 0.6), 0.4 * (0.98 * np.eye(SHAPE[0]) + 0.02 / SHAPE[0])])
@@ -142,22 +145,24 @@ def leanings(members: Sequence[Member], tried: Spreads) -> tuple[list[Leaning], 
             before = np.tensordot(_FORMS * member.forms, blurred, 1)
             after = np.tensordot(_FORMS, weight @ _summed(member.posterior, size), 1)
             prior, odd = prior + share * before, _ODD[:, None, None, None]
-            loosely = _loosely(member, centres[0])[1][:, None]
+            loosely = _loosely(member, centres[0], _LOOSE)[1][:, None]
             logs = logs + np.log(odd * loosely + (1 - odd) * (after / before))
         steps = [each[1] - each[0] for each in centres]
         prior *= steps[0] * steps[1] / (2 * math.pi * spreads[0] * spreads[1])
         chances.append((logs + np.log(prior)).ravel())
         kinds.append((spreads, centres, logs.shape))
-    cdf = np.cumsum(special.softmax(np.concatenate(chances)))
+    unrelated = math.log(_UNRELATED * len(SPREADS) * _ODD.size)
+    cdf = np.cumsum(special.softmax(np.concatenate([*chances, [unrelated]])))
     drawn = np.searchsorted(cdf, (np.arange(KINDS) + 0.5) / KINDS)
-    rows = np.empty((KINDS, 6))
+    # In a bank of unrelated cells, all are odd and no spread bounds them.
+    rows = np.tile([1.0, 0, 0, 0, 1, 1, math.inf], (KINDS, 1))
     firsts = np.cumsum([0, *(each.size for each in chances)])
     for kind, (first, last) in zip(kinds, itertools.pairwise(firsts), strict=True):
         if (own := (drawn >= first) & (drawn < last)).any():
             spreads, (weights, sizes), shape = kind
             oddness, form, at_weight, at_size = np.unravel_index(drawn[own] - first, shape)
             rows[own, :4] = np.transpose([_ODD[oddness], form, weights[at_weight], sizes[at_size]])
-            rows[own, 4:] = spreads
+            rows[own, 4:] = (*spreads, _LOOSE)
     masses = np.diff(np.append(0, cdf)[firsts])
     found = [
         _leaning(member, origin, rows) for member, origin in zip(members, origins, strict=True)
@@ -197,22 +202,24 @@ def _blurs(
     )
 
 
-def _loosely(member: Member, centres: FloatArray) -> tuple[FloatArray, FloatArray]:
+def _loosely(
+    member: Member, centres: FloatArray, spread: FloatArray | float
+) -> tuple[FloatArray, FloatArray]:
     """For each usual ln(tail weight): the factor on an odd cell's posterior, and its likelihood."""
     before, after = member.weights
-    blurs = np.exp(-(((centres[:, None] - _AXES[0]) / _LOOSE) ** 2) / 2)
+    blurs = np.exp(-(((centres[:, None] - _AXES[0]) / spread) ** 2) / 2)
     blurs /= (blurs @ before)[:, None]
     return blurs, blurs @ after
 
 
 def _leaning(member: Member, origin: float, kinds: FloatArray) -> Leaning:
     odd, form = kinds[:, 0], _FORMS[kinds[:, 1].astype(int)]
-    weight, size = _blurs(kinds[:, 2], kinds[:, 3] - origin, kinds[:, 4:5], kinds[:, 5:])
+    weight, size = _blurs(kinds[:, 2], kinds[:, 3] - origin, kinds[:, 4:5], kinds[:, 5:6])
     before, after = (
         np.einsum("fwk,kw,kf->k", _summed(table, size), weight, forms)
         for table, forms in ((member.prior, form * member.forms), (member.posterior, form))
     )
-    blurs, loosely = _loosely(member, kinds[:, 2])
+    blurs, loosely = _loosely(member, kinds[:, 2], kinds[:, 6:])
     likelihood = odd * loosely + (1 - odd) * after / before
     scale = (1 - odd) / before / likelihood
     return Leaning((odd / likelihood)[:, None] * blurs, form * scale[:, None], weight, size)

@@ -4,9 +4,9 @@ A year is a level for each cell, and a cell's quantile is linear between `LOG_OD
 of all years in all draws are one product of a sparse matrix with the draws' quantiles.
 """
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from concurrent.futures import Executor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
 import numpy as np
@@ -108,6 +108,11 @@ class Total:
     mixing: sparse.csr_array
     weights: FloatArray
     years: int
+
+    def of(self, names: Collection[str]) -> "Total":
+        """The same years, with the total of only the cells that have these `names`."""
+        counted = np.repeat([name in names for name in self.curves.bank.cells], LOG_ODDS.size)
+        return self if counted.all() else replace(self, mixing=(self.mixing * counted).tocsr())
 
     @cached_property
     def _ordered(self) -> tuple[FloatArray, FloatArray, IntArray]:

@@ -13,12 +13,12 @@ from oprisk.distributions.continuous import GPD
 from oprisk.distributions.severity import Severity
 from oprisk.inference.capital.cell import Printed
 from oprisk.inference.capital.drift import YearAhead
+from oprisk.inference.capital.estimate import NOTABLE_GROWTH
 from oprisk.inference.capital.posterior import Posterior, Summed, typical
 from oprisk.inference.diagnostics.goodness import goodness_of_fit_tests
 from oprisk.inference.severity.observations import Observations
 from oprisk.study.cells import Cell, CellLosses, CellSeverity, Piece
 from oprisk.study.fitted.schema import (
-    NOTABLE_GROWTH,
     TESTS,
     CellAverage,
     FamilyWeight,

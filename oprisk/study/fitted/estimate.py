@@ -13,7 +13,7 @@ import numpy as np
 from oprisk.core.errors import InputError, OpriskError
 from oprisk.core.findings import Finding
 from oprisk.inference.capital.draws import HAZARDS, StatedDraws
-from oprisk.inference.capital.estimate import on_prior, prior_share
+from oprisk.inference.capital.estimate import on_prior, on_rule, prior_share
 from oprisk.inference.capital.posterior import ENDS, Draws, Posterior, Summed, Weighed
 from oprisk.inference.capital.tails import FAMILY_NAMES
 from oprisk.inference.frequency import last_year_test
@@ -26,7 +26,7 @@ from oprisk.study.fitted.history import (
     averaged_families,
     history_of,
     on_rounding,
-    on_rule,
+    opening,
     opinions_on,
     require_usable,
     with_history,
@@ -155,7 +155,9 @@ def fit_cells(
         return others + _Fit(scope_until(end).cells, scenarios, settings).capital()
 
     rules = dict.fromkeys([*bank.rules, *fit.outside.rules])
-    notes: list[Note] = [on_rule(rule, len(losses)) for rule in rules]
+    notes: list[Note] = [
+        on_rule(rule, len(losses), lambda m: f"{opening(m):%Y-%m}") for rule in rules
+    ]
     notes += [*_on_families(fit), *_late_reporting(scope, [*losses.values()], capital_until)]
     notes += on_rounding([w.history for w in weighed.values() if "rounding" in settings.infer])
     if not bank.cells:
@@ -172,12 +174,14 @@ def _changed(bank: Posterior) -> Iterator[tuple[str, Draws]]:
     if not histories:
         return
     name = max(histories, key=lambda name: histories[name].amounts.max(initial=0.0))
-    if np.count_nonzero(histories[name].amounts) > 1:
+    # A lower bound has no size to change, and a cell cannot do without its only loss.
+    own = histories[name]
+    if np.count_nonzero(own.amounts) > 1 and not own.censored[own.amounts.argmax()]:
         for change, factor in (("largest-removed", 0), ("largest-tenfold", 10)):
-            other = {**histories, name: histories[name].with_largest_times(factor)}
+            other = {**histories, name: own.with_largest_times(factor)}
             yield change, bank.rerun(histories=other).draws
     for change, factors in (("frequency-up", (1.5, 1.0)), ("severity-up", (1.0, _LARGER))):
-        yield change, Draws({n: own.stressed(*factors) for n, own in bank.draws.fitted.items()})
+        yield change, Draws({n: one.stressed(*factors) for n, one in bank.draws.fitted.items()})
     for change, each in zip(("prior-lighter", "prior-heavier"), bank.other_priors, strict=True):
         yield change, each.draws
 

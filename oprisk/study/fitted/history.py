@@ -11,15 +11,15 @@ from oprisk.core.errors import InputError
 from oprisk.core.findings import Finding, Grade
 from oprisk.distributions.severity import Severity
 from oprisk.inference.capital.draws import count_with
+from oprisk.inference.capital.estimate import on_drift
 from oprisk.inference.capital.posterior import Weighed
-from oprisk.inference.capital.recording import History, Limit, Opinion, Window, intervals
+from oprisk.inference.capital.recording import History, Opinion, intervals
 from oprisk.inference.capital.tails import FAMILY_NAMES
 from oprisk.inference.frequency import dispersion_test, trend_test
 from oprisk.inference.opinion.bayes import PoissonGamma
 from oprisk.loss.compound import Compound
 from oprisk.study.cells import Cell, CellLosses, PastYears
 from oprisk.study.fitted.schema import (
-    NOTABLE_GROWTH,
     SIGNIFICANCE,
     Dispersion,
     FitSettings,
@@ -93,7 +93,7 @@ def opinions_on(cell: str, scenarios: Sequence[ScenarioSettings]) -> list[tuple[
 
 def require_usable(name: str, weighed: Weighed, scenarios: Sequence[ScenarioSettings]) -> None:
     """Refuse a rate past the limit, and evidence that is not about the cell's tail."""
-    own, rate = weighed.history, weighed.candidates.ahead.rate
+    own, rate = weighed.history, weighed.candidates.ahead.yearly
     if rate > MOST_LOSSES_A_YEAR:
         raise InputError(
             f"That is over the limit of {MOST_LOSSES_A_YEAR:,} losses a year. Check the period "
@@ -115,16 +115,8 @@ def as_recognised(cell: CellLosses, history: History) -> CellLosses:
     return replace(cell, highest=history.steady, **{name: getattr(history, name) for name in same})
 
 
-def on_rule(rule: Limit | Window, cells: int) -> Finding:
-    """What was inferred about the recording, in a bank of so many `cells`."""
-    where = f" in {rule.cells[0]}" if len(rule.cells) < cells else ""
-    if isinstance(rule, Limit):
-        return Finding.of("limit-inferred", losses=rule.losses, amount=rule.amount, where=where)
-    first, last = (f"{_opening(month):%Y-%m}" for month in (rule.first, rule.last))
-    return Finding.of("threshold-changed", first=first, last=last, amount=rule.amount, where=where)
-
-
-def _opening(month: int) -> date:
+def opening(month: int) -> date:
+    """The first day of the month with that number."""
     return date(month // 12, month % 12 + 1, 1)
 
 
@@ -181,9 +173,8 @@ def _past_years(losses: CellLosses, weighed: Weighed, law: Severity) -> PastYear
 def _on_losses(
     cell: Cell, weighed: Weighed, period: Period | None, settings: FitSettings
 ) -> Iterator[Finding]:
-    losses, ahead, projected = cell.losses, weighed.candidates.ahead, cell.projected
+    losses, ahead = cell.losses, weighed.candidates.ahead
     assert losses
-    assert projected
     size, exposure, seen = losses.amounts.size, losses.outlook.exposure, losses.observations
     if seen.amounts.size > 2 and np.unique(seen.exact).size < 2:
         yield Finding.of("no-fit")
@@ -205,16 +196,17 @@ def _on_losses(
         yield Finding.of("poisson-assumed", though="the yearly counts vary more")
     if not (period and size and ahead.rate):
         return
+    yield from (drift := list(on_drift(weighed)))
+    # Dates that all fall in one month of the year stand for whole years.
+    months = 1 if np.ptp(losses.months % 12) else 12
     first, last = losses.years.min(), losses.years.max()
     usual = size / exposure[first : last + 1].sum()
     if (missing := usual * exposure[last + 1 :].sum()) > _SILENCE:
-        day = min(period.end, _opening(losses.months.max() + 1) - timedelta(1))
+        day = min(period.end, opening(losses.months.max() + months) - timedelta(1))
         yield Finding.of("silent-cell", when=f"after {day}", missing=missing, key=f"end = {day}")
     elif (missing := usual * exposure[:first].sum()) > _SILENCE:
-        day = _opening(losses.months.min())
+        day = opening(losses.months.min())
         yield Finding.of("silent-cell", when=f"before {day}", missing=missing, key=f"start = {day}")
-    elif max(projected.counts, projected.amounts) > NOTABLE_GROWTH:
-        yield Finding.of("drift", **dict(projected), rate=ahead.rate, usual=size / exposure.sum())
-    elif cell.trend and cell.trend.p_value <= SIGNIFICANCE:
+    elif not drift and cell.trend and cell.trend.p_value <= SIGNIFICANCE:
         way = "rises" if cell.trend.change_a_year > 0 else "falls"
         yield Finding.of("trend", way=way, change=abs(cell.trend.change_a_year))

@@ -18,8 +18,6 @@ from oprisk.study.steps import Attempt, Figure, Range, Record
 FEW_EVENTS = 100
 # A bank has dozens of cells, so a test at 5% would always reject somewhere.
 SIGNIFICANCE = 0.01
-# A projected growth of this much a year is worth a finding.
-NOTABLE_GROWTH = 0.02
 TESTS = ("ks", "ad", "ad-upper")
 
 
