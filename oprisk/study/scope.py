@@ -554,7 +554,7 @@ def _outlook(
         return Outlook(scope.exposure, np.zeros(1))
     found, days = outlook(scope.period, cell, volumes), events.date.dt.date
     start = cell.start or date.min
-    if scope.events.date.dt.dayofyear.max() == 1:  # The file knows only years.
+    if scope.events.date.dt.day_of_year.max() == 1:  # The file knows only years.
         start = start.replace(month=1, day=1)
     for key, fault, outside in (
         ("end", f"after the cell's end, {cell.end}", days > (cell.end or date.max)),

@@ -168,7 +168,7 @@ STUDIES = [
     ("no-fit", of(register([100.0] * 200), AVERAGED), SOUND),
     ("limit-inferred", of(register(GROSS.clip(upper=20_000))), SOUND),
     ("fit-rejected", of(TWO_LAWS, LOGNORMAL + "automatic_splice = false"), SOUND),
-    ("family-matters", of(bank(op.Lognormal(9, 1.5), rates=10), AVERAGED), SOUND),
+    ("family-matters", of(bank(op.Weibull(0.3, 2e4).truncated(1e4), rates=25), AVERAGED), SOUND),
     ("family-not-averaged", of(ONE, AVERAGED + 'families = "gamma"'), SOUND_AVERAGE),
     ("best-fit-retired", of(ONE, 'method = "best-fit"\n' + ONE_FAMILY), SOUND_AVERAGE),
     (
