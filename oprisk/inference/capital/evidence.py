@@ -201,11 +201,11 @@ class Evidence:
     @cached_property
     def _starts(self) -> FloatArray:
         rows = [(math.log(s.amount), s.hazard, s.losses, s.body is not None) for s in self.starts]
-        return np.array(rows).T.take(self.start, axis=1)
+        return np.array(rows).T
 
     @property
     def spliced(self) -> NDArray[np.bool_]:
-        return self._starts[3] > 0
+        return (self._starts[3] > 0)[self.start]
 
     def log_quantiles(
         self, which: IntArray, hazards: FloatArray, scores: FloatArray | float = 0.0
@@ -215,7 +215,7 @@ class Evidence:
         Below a tail's start it is that of the losses themselves. The share of the losses that reach
         the start is moved by so many standard errors as `scores` says.
         """
-        origin, start, losses, _ = self._starts[:, which, None]
+        origin, start, losses, _ = self._starts[:, self.start[which], None]
         start = np.maximum(start + scores * np.sqrt(-np.expm1(-start) / np.maximum(losses, 1)), 0)
         tail = self.tails[which].log_quantiles(np.maximum(hazards - start, 1e-9))
         body = np.minimum(np.interp(hazards, self.sample.hazards, self.sample.edges), origin)
@@ -266,7 +266,7 @@ def weigh(sample: Sample) -> Evidence:
     least = _LEAST_PROBABILITY * sum(each.sum() for each in possible)
     kept = [np.flatnonzero(each > least) for each in possible]
     tails = TailGrid.joined([row[0][own] for row, own in zip(rows, kept, strict=True)])
-    start = np.repeat(np.arange(bins.size), [own.size for own in kept])
+    start = np.repeat(np.arange(bins.size, dtype=np.int16), [own.size for own in kept])
 
     # A spliced severity has the size that its body has, which the rough fit knows well enough.
     _, size, deviation = sample.rough_fit
@@ -278,7 +278,7 @@ def weigh(sample: Sample) -> Evidence:
         list(map(Start, amounts.tolist(), hazards.tolist(), [row[3] for row in rows], laws)),
         start,
         tails,
-        np.where(bins[start] > 0, sizes.astype(int), tails.size),
+        np.where(bins[start] > 0, sizes.astype(np.int16), tails.size),
         np.concatenate([each[own] for each, own in zip(supports, kept, strict=True)]),
         float(chances[1:].sum()),
     )

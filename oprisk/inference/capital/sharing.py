@@ -48,8 +48,9 @@ SPREADS = (
 # The shares of odd cells, and their spread of ln(tail weight).
 _ODD, _LOOSE = np.array([0.02, 0.4]), 0.35
 
-# The odds that a bank's cells have nothing in common. They keep a stray cell from moving another.
-_UNRELATED = 1.0
+# Two cells are as likely as not to have nothing in common, which keeps a stray cell from moving
+# another. Each further cell multiplies those odds by this.
+_UNRELATED = 0.4
 
 # The chance of each usual form given a cell's own. In the first row the bank has none.
 _FORMS = np.vstack([np.full(SHAPE[0], 0.6), 0.4 * (0.98 * np.eye(SHAPE[0]) + 0.02 / SHAPE[0])])
@@ -151,7 +152,7 @@ def leanings(members: Sequence[Member], tried: Spreads) -> tuple[list[Leaning], 
         prior *= steps[0] * steps[1] / (2 * math.pi * spreads[0] * spreads[1])
         chances.append((logs + np.log(prior)).ravel())
         kinds.append((spreads, centres, logs.shape))
-    unrelated = math.log(_UNRELATED * len(SPREADS) * _ODD.size)
+    unrelated = math.log(len(SPREADS) * _ODD.size) + (len(members) - 2) * math.log(_UNRELATED)
     cdf = np.cumsum(special.softmax(np.concatenate([*chances, [unrelated]])))
     drawn = np.searchsorted(cdf, (np.arange(KINDS) + 0.5) / KINDS)
     # In a bank of unrelated cells, all are odd and no spread bounds them.

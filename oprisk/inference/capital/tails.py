@@ -225,4 +225,6 @@ def _family_grid(name: str) -> TailGrid:
         lift = lifts[weight, size]
     shape, scale = family.solve(WEIGHTS[weight], lift + straight[weight])
     position = np.full(lift.size, FAMILY_NAMES.index(name))
-    return TailGrid(position, weight, size, lift, shape, scale)[~np.isnan(shape)]
+    # Every cell keeps tens of thousands of tails, so their positions are small integers.
+    small: Any = np.array([position, weight, size], dtype=np.int16)
+    return TailGrid(small[0], small[1], small[2], lift, shape, scale)[~np.isnan(shape)]
