@@ -111,7 +111,7 @@ class _AssertionsDepart(ast.NodeTransformer):
     def visit_Assert(self, node: ast.Assert) -> ast.AST:
         holds = ast.unparse(node.test)
         words = ast.unparse(node.msg) if node.msg else repr(holds)
-        code = f"({holds}) or _depart('This finding no longer holds: ' + str({words}))"
+        code = f"if not ({holds}): _depart('This finding no longer holds: ' + str({words}))"
         return ast.parse(code).body[0]
 
 
