@@ -102,7 +102,7 @@ def fitted(losses, model=""):
     with carrying_findings():
         cell, settings = cells_of(losses, model)[0], model_from(tomllib.loads(model))
         history = replace(history_of(cell, settings, []), restated=False)
-        [weighed] = Posterior({"": history}, settings.prior.belief).weighed.values()
+        [weighed] = Posterior({"": history}, settings.prior.belief, settings.infer).weighed.values()
         return SingleFits.of(cell, weighed.candidates.ahead, settings)
 
 

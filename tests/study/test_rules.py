@@ -49,7 +49,9 @@ def yearly(counts):
     ],
 )
 def test_empty_years_count_and_part_years_count_as_parts(first, last, stated, years):
-    fit = fitted(register(lognormal(120), first, last), f"{LOGNORMAL}[period]\n{stated}")
+    fit = fitted(
+        register(lognormal(120), first, last), f"{LOGNORMAL}infer = []\n[period]\n{stated}"
+    )
     assert fit.losses.exposure.sum() == pytest.approx(years)
     assert fit.loss.frequency.mean() == pytest.approx(120 / years)
 

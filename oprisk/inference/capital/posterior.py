@@ -4,6 +4,7 @@ See `docs/averaged-capital.md`.
 """
 
 import math
+import weakref
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -187,7 +188,11 @@ class Posterior:
     @cached_property
     def other_priors(self) -> list["Posterior"]:
         """The bank under a lighter prior and under a heavier one."""
-        return [self.rerun(prior=self.prior.shifted(by)) for by in (-SHIFT, SHIFT)]
+        # A strong reference back to this bank would keep all three in memory after their use.
+        earlier = weakref.proxy(self)
+        return [
+            replace(self, earlier=earlier, prior=self.prior.shifted(s * SHIFT)) for s in (-1, 1)
+        ]
 
     def prior_share(self, name: str) -> float:
         """The change of a cell's tail weight over the change of its prior's."""
