@@ -215,7 +215,10 @@ def settle_dates(register: Register, dates: dict[str, Cells], spelt: Cells, amon
     register.inquiry.account.append(f"Events are dated by {first}.")
     among, years = among & register.kept, date.astype("datetime64[Y]").astype(np.int64)
     remark(booked < dates["occurrence_date"], "is booked before the loss occurred")
-    remark(among & (among.sum() >= 10 and np.ptp(date[among]) == 0), "is the same for every loss")
+    remark(
+        among & (among.sum() >= 10 and np.ptp(date[among].view(np.int64)) == 0),
+        "is the same for every loss",
+    )
     seen = np.unique(years[among])
     for gap in np.flatnonzero(np.diff(seen) > 5)[:3]:  # One mistyped year stretches the period.
         early = years <= seen[gap]
