@@ -56,7 +56,6 @@ _UNRELATED = 0.4
 _FORMS = np.vstack([np.full(SHAPE[0], 0.6), 0.4 * (0.98 * np.eye(SHAPE[0]) + 0.02 / SHAPE[0])])
 
 _AXES = np.log(WEIGHTS), SIZES
-KINDS = 128
 Spreads = Sequence[tuple[float, float]]
 
 
@@ -120,7 +119,7 @@ def prior_table(families: tuple[str, ...], weights: tuple[float, ...]) -> FloatA
 
 
 def leanings(members: Sequence[Member], tried: Spreads) -> tuple[list[Leaning], Spreads]:
-    """How each cell leans on the others, under `KINDS` evenly spread draws of the kind of bank.
+    """How each cell leans on the others, under evenly spread draws of the kind of bank.
 
     Of the spreads that are `tried`, it also gives those that a like bank could still need.
     """
@@ -154,9 +153,11 @@ def leanings(members: Sequence[Member], tried: Spreads) -> tuple[list[Leaning], 
         kinds.append((spreads, centres, logs.shape))
     unrelated = math.log(len(SPREADS) * _ODD.size) + (len(members) - 2) * math.log(_UNRELATED)
     cdf = np.cumsum(special.softmax(np.concatenate([*chances, [unrelated]])))
-    drawn = np.searchsorted(cdf, (np.arange(KINDS) + 0.5) / KINDS)
+    # Few cells leave the kind in more doubt, and so need more draws of it.
+    count = int(np.clip(4096 // len(members), 128, 1024))
+    drawn = np.searchsorted(cdf, (np.arange(count) + 0.5) / count)
     # In a bank of unrelated cells, all are odd and no spread bounds them.
-    rows = np.tile([1.0, 0, 0, 0, 1, 1, math.inf], (KINDS, 1))
+    rows = np.tile([1.0, 0, 0, 0, 1, 1, math.inf], (count, 1))
     firsts = np.cumsum([0, *(each.size for each in chances)])
     for kind, (first, last) in zip(kinds, itertools.pairwise(firsts), strict=True):
         if (own := (drawn >= first) & (drawn < last)).any():
