@@ -8,7 +8,8 @@ from typing import Annotated, Any
 from pydantic import Field, FiniteFloat
 
 from oprisk.core.errors import InputError
-from oprisk.inference.capital.draws import StatedDraws, count_with
+from oprisk.inference.capital.draws import StatedDraws
+from oprisk.inference.capital.drift import count_with
 from oprisk.inference.capital.posterior import Draws
 from oprisk.loss.compound import Compound
 from oprisk.study.model import model_from

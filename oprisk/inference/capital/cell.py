@@ -12,7 +12,7 @@ from oprisk.core.arrays import FloatArray, IntArray
 from oprisk.core.streams import evenly_spread
 from oprisk.distributions.severity import Severity
 from oprisk.distributions.spliced import Spliced
-from oprisk.inference.capital.draws import DRAWS, HAZARDS, FittedDraws, count_with
+from oprisk.inference.capital.draws import DRAWS, HAZARDS, FittedDraws
 from oprisk.inference.capital.drift import YearAhead
 from oprisk.inference.capital.evidence import Evidence, usable_families
 from oprisk.inference.capital.prior import CapitalPrior, over_weights
@@ -183,5 +183,5 @@ class Cell:
         if start.body:
             severity = Spliced(severity, tail.law, start.amount, math.exp(-start.hazard))
         capped = severity.capped(history.cap) if history.cap < math.inf else severity
-        loss = Compound(count_with(ahead.rate, ahead.contagion), capped)
+        loss = Compound(ahead.frequency, capped)
         return Printed(loss, severity, start.body, start.amount, tail)

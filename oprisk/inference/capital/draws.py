@@ -11,7 +11,6 @@ from scipy import special
 
 from oprisk.core.arrays import FloatArray, IntArray
 from oprisk.core.streams import evenly_spread
-from oprisk.distributions.frequency import Frequency, NegativeBinomial, Poisson
 from oprisk.distributions.severity import Severity
 from oprisk.inference.capital.drift import YearAhead
 from oprisk.loss.annual import value_at_risk
@@ -107,13 +106,6 @@ class _Table:
         return np.where(hazards > 0, found, 0.0)
 
 
-def count_with(rate: float, contagion: float) -> Frequency:
-    """The count whose variance is rate + contagion · rate²."""
-    if contagion * rate < 1e-9:
-        return Poisson(rate)
-    return NegativeBinomial(1 / contagion, 1 / (1 + contagion * rate))
-
-
 @dataclass(frozen=True, eq=False)
 class FittedDraws:
     """Severities with their `rates`, and which of them each of the bank's draws `picks`.
@@ -137,7 +129,7 @@ class FittedDraws:
         """The annual loss whose severity has the geometric mean of each quantile."""
         # The ramp keeps the quantiles apart, so that the distribution function exists.
         law = Tabulated(tuple((self.weights @ self.logs + 1e-6 * HAZARDS).tolist()))
-        count = count_with(self.ahead.rate, self.ahead.contagion)
+        count = self.ahead.frequency
         return Compound(count, law.capped(self.cap) if self.cap < math.inf else law)
 
     @cached_property

@@ -18,6 +18,7 @@ from scipy import special
 
 from oprisk.core.arrays import FloatArray
 from oprisk.core.streams import evenly_spread
+from oprisk.distributions.frequency import Frequency, NegativeBinomial, Poisson
 from oprisk.inference.capital.evidence import Sample
 
 _COUNTS = 0.0075 * np.arange(-80, 81, dtype=float)
@@ -152,6 +153,13 @@ def growth_of(posterior: FloatArray) -> float:
     return float(posterior @ np.maximum(_G, 0))
 
 
+def count_with(rate: float, contagion: float) -> Frequency:
+    """The count whose variance is rate + contagion · rate²."""
+    if contagion * rate < 1e-9:
+        return Poisson(rate)
+    return NegativeBinomial(1 / contagion, 1 / (1 + contagion * rate))
+
+
 class YearAhead(NamedTuple):
     """The number of losses from the lowest threshold up in the year ahead.
 
@@ -175,6 +183,10 @@ class YearAhead(NamedTuple):
     unrecorded: FloatArray
     past: FloatArray
     yearly: float
+
+    @property
+    def frequency(self) -> Frequency:
+        return count_with(self.rate, self.contagion)
 
     def rates(self, count: int) -> FloatArray:
         """So many evenly spread draws of the rate, for a known drift."""

@@ -10,7 +10,6 @@ import numpy as np
 from oprisk.core.errors import InputError
 from oprisk.core.findings import Finding, Grade
 from oprisk.distributions.severity import Severity
-from oprisk.inference.capital.draws import count_with
 from oprisk.inference.capital.estimate import on_drift
 from oprisk.inference.capital.posterior import Weighed
 from oprisk.inference.capital.recording import History, Opinion, intervals
@@ -162,7 +161,7 @@ def _past_years(losses: CellLosses, weighed: Weighed, law: Severity) -> PastYear
         np.bincount(losses.years, each, size).astype(float)
         for each in (ahead.unrecorded, hidden, grown + hidden)
     )
-    usual = Compound(count_with(ahead.rate, ahead.contagion), law).ppf(0.5, 1e-2) * losses.exposure
+    usual = Compound(ahead.frequency, law).ppf(0.5, 1e-2) * losses.exposure
     wanted = ahead.rate * losses.exposure
     ratios = np.divide(wanted, ahead.past, np.zeros(size), where=ahead.past > 0)
     then = np.divide(usual, ratios, np.zeros(size), where=ratios > 0)

@@ -17,7 +17,7 @@ from oprisk.core.findings import Finding
 from oprisk.core.streams import spawn
 from oprisk.distributions.severity import Severity
 from oprisk.distributions.spliced import Spliced
-from oprisk.inference.capital.draws import StatedDraws, count_with, refitted
+from oprisk.inference.capital.draws import StatedDraws, refitted
 from oprisk.inference.capital.drift import YearAhead
 from oprisk.inference.capital.tails import FAMILY_NAMES
 from oprisk.inference.diagnostics.goodness import goodness_of_fit_tests
@@ -85,7 +85,7 @@ class SingleFits:
 
     def _loss(self, laws: Sequence[Severity]) -> Compound:
         severity, cap = self._joined(laws), self.losses.settings.cap
-        count = count_with(self.ahead.rate, self.ahead.contagion)
+        count = self.ahead.frequency
         return Compound(count, severity.capped(cap) if cap else severity)
 
     def draws(self) -> StatedDraws:
